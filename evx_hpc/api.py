@@ -27,11 +27,12 @@ from evx_hpc.store.model_file import read_model, write_model
 from evx_hpc.store.peak_arrays import fingerprint
 from evx_hpc.store.provenance import Provenance, digest
 from evx_hpc.store.stored_model import StoredModel
-from evx_hpc.store.synthetic_file import peak_cube, truth_dataset
+from evx_hpc.store.synthetic_file import basin_comment, peak_cube, sea_datasets, truth_dataset
 from evx_hpc.store.synthetic_series_file import series_dataset, series_truth
-from evx_hpc.storms.basin import chosen_basin
-from evx_hpc.storms.synthetic import synthesise
-from evx_hpc.storms.synthetic_series import Hindcast
+from evx_hpc.synthetic.basin import chosen_basin
+from evx_hpc.synthetic.presets import SEAS, SeaSample
+from evx_hpc.synthetic.series import Hindcast
+from evx_hpc.synthetic.smooth_basins import synthesise
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -179,12 +180,19 @@ def synth(
 
     `kind` is "peaks" or "series", `grid` is (longitudes, latitudes) and `step` is in hours.
     """
-    basin = chosen_basin(kind, preset, storms=storms, years=years, grid=grid, shape=shape)
     checked = validate(ReturnValues, {"periods": periods}, "synth").periods
+    if preset in SEAS and kind == "peaks":
+        if (storms, shape, step) != (None, None, None):
+            raise InputError(
+                f"The storms of '{preset}' come from its physics. Leave out their number, the "
+                "shape and the time step; the years and the grid may be given."
+            )
+        return sea_datasets(preset, SeaSample.of(preset, seed, years, grid), checked)
+    basin = chosen_basin(kind, preset, storms=storms, years=years, grid=grid, shape=shape)
     if kind == "series":
         hindcast = Hindcast(basin, seed, step)
         return series_dataset(hindcast), series_truth(hindcast, checked)
     if step is not None:
         raise InputError("Storm peaks have no time step. Leave it out, or set the kind to series.")
     climate, peaks = synthesise(basin, seed)
-    return peak_cube(climate, peaks), truth_dataset(climate, checked)
+    return peak_cube(peaks, basin.years, basin_comment(basin)), truth_dataset(climate, checked)

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from evx_hpc.storms.basin import Basin
+from evx_hpc.synthetic.basin import Basin
 from evx_hpc.storms.peaks import Response
 from evx_hpc.storms.picking import pick_peaks
 from evx_hpc.storms.series import Series, Stretch, Tile
 from evx_hpc.storms.sites import Sites
-from evx_hpc.storms.synthetic_series import Hindcast
+from evx_hpc.synthetic.series import Hindcast
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,14 +8,13 @@ import numpy as np
 from evx_hpc.arrays import Floats
 from evx_hpc.checks.verdict import State, Verdict
 from evx_hpc.checks.wording import amount, place
+from evx_hpc.marginal.breaking import BREAKING
 from evx_hpc.storms.peaks import Peaks
 
 extrapolation = partial(Verdict, "extrapolation", "Periods against the record")
 depth = partial(Verdict, "depth", "Water depth")
 
 FAR = 4.0  # periods longer than this many records rest mostly on the form of the tail
-BREAKING = 0.6  # Hs / depth in a saturated surf zone
-METRES = ("m", "metre", "metres", "meter", "meters")
 
 
 def check_extrapolation(peaks: Peaks, periods: Sequence[float]) -> Verdict:
@@ -47,7 +46,7 @@ def check_depth(peaks: Peaks, periods: Sequence[float], levels: Floats) -> Verdi
             "The data give no water depth.",
             f"In shallow water, compare the levels with {BREAKING:g} times the depth yourself.",
         )
-    if not _is_wave_height(peaks):
+    if not peaks.response.is_wave_height_in_metres:
         return depth(
             State.UNCHECKED,
             f"'{peaks.response.name}' is not known to be a significant wave height in metres.",
@@ -79,15 +78,6 @@ def check_depth(peaks: Peaks, periods: Sequence[float], levels: Floats) -> Verdi
         State.ATTENTION,
         f"From the {first:,.10g}-year period on, levels{where} are above {limit}. At worst, "
         f"{worst}.{rest}",
-        "The model knows nothing of breaking. Take a deeper point ('data.area') and carry its "
-        "level inshore with a wave model, or limit the level by the depth with tide and surge.",
-    )
-
-
-def _is_wave_height(peaks: Peaks) -> bool:
-    about = peaks.response
-    words = about.long_name.lower().replace("_", " ")
-    named = about.name.lower() in ("hs", "swh", "hm0", "vhm0", "hsig", "wvht")
-    return about.units.lower() in METRES and (
-        named or ("significant" in words and "height" in words)
+        "Check the depth. Then take a deeper point ('data.area') and carry its level inshore with "
+        "a wave model, or limit the level by the depth with tide and surge.",
     )

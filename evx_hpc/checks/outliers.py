@@ -10,6 +10,7 @@ from evx_hpc.checks.verdict import State, Verdict
 from evx_hpc.checks.wording import amount, place
 from evx_hpc.marginal import pareto
 from evx_hpc.marginal.cross_validation import assign_folds
+from evx_hpc.marginal.local.fit import LocalFit
 from evx_hpc.marginal.model import FittedModel, Parameters
 from evx_hpc.marginal.sample import exceeds, flat_bins
 from evx_hpc.storms.arcs import MONTHS
@@ -26,8 +27,7 @@ LISTED = 3
 
 def check_outliers(model: FittedModel, seed: int) -> Verdict:
     peaks = model.peaks
-    threshold, *others = model.domain.basis.expand(model.central.coefficients)
-    fitted = Parameters.of(model.domain, model.ties.cleared(threshold), *others)
+    fitted = model.central.on_bins(model)
     bins = flat_bins(peaks, model.domain)
     above = np.flatnonzero(exceeds(peaks.value, fitted.threshold.take(bins)))
     bins = bins[above]
@@ -39,7 +39,11 @@ def check_outliers(model: FittedModel, seed: int) -> Verdict:
     worst = worst[np.argsort(-surprise[worst], kind="stable")]
     trials = independent_trials(surprise[worst], above.size)
     chance, top = np.exp(-surprise[worst]), worst[:SUSPECTS]
-    unseen = _unseen_chance(model, seed, above[top], bins[top], excess[top], worst.size)
+    suspects = fitted.each(lambda field: field.take(bins[top]))
+    shape, log_nu = _without_own_storm(model, seed, above[top], bins[top], suspects)
+    error = float(worst.size**-0.5)
+    nu_error = float(np.hypot(error, LOCAL_ERROR if model.domain.axes else 0))
+    unseen = predictive_survivor(excess[top], shape, log_nu, error, nu_error)
     chance[:SUSPECTS] = np.fmin(chance[:SUSPECTS], unseen)
     faulty = worst[trials * chance <= FALSE_ALARMS["outliers"] / 2]  # half for each way of judging
 
@@ -88,26 +92,27 @@ def predictive_survivor(
     return np.asarray(weight @ (weight @ pareto.survivor(excess, shapes, scales)) / (2 * np.pi))
 
 
-def _unseen_chance(
-    model: FittedModel, seed: int, index: Ints, bins: Ints, excess: Floats, storms: int
+def _without_own_storm(
+    model: FittedModel, seed: int, index: Ints, bins: Ints, fitted: Parameters
 ) -> Floats:
-    """The chance of each excess, by the cross-validation fit that left its storm out.
+    """(2, peaks): xi and log nu for each, from a fit that left its storm out; NaN if there is none.
 
     A wild peak drags the tail of a small sample up after it, and so hides from the main fit.
     """
-    chance = np.ones(index.size)
-    if (table := model.central.stages["gp"].table) is None:
-        return chance
-    fold = assign_folds(model.peaks, table.status.shape[1], seed)[model.peaks.storm[index]]
-    error = float(storms**-0.5)
-    nu_error = float(np.hypot(error, LOCAL_ERROR if model.domain.axes else 0))
+    found, peaks, fit = np.full((2, index.size), np.nan), model.peaks, model.central
+    if isinstance(fit, LocalFit):
+        changes = [fit.without_storm(model, peaks.location[i], peaks.storm[i]) for i in index]
+        found = np.array([fitted.shape, np.log(fitted.scale * (1 + fitted.shape))])
+        return np.asarray(found + np.transpose(changes))
+    if (table := fit.tables.get("gp")) is None:
+        return found
+    fold = assign_folds(peaks, table.status.shape[1], seed)[peaks.storm[index]]
     for each in np.unique(fold[table.status[table.chosen, fold] == 0]):
         held = fold == each
         coefficients = table.coefficients[table.chosen, each].astype(np.float64)
         shape, last = model.domain.basis.expand(coefficients)[:, bins[held]]
-        log_nu = model.domain.log_nu(shape, last)
-        chance[held] = predictive_survivor(excess[held], shape, log_nu, error, nu_error)
-    return chance
+        found[:, held] = shape, model.domain.log_nu(shape, last)
+    return found
 
 
 def _described(peaks: Peaks, index: int) -> str:

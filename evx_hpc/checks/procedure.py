@@ -9,7 +9,9 @@ from evx_hpc.checks.remedies import coefficient_keys, for_failure
 from evx_hpc.checks.verdict import State, Verdict
 from evx_hpc.config import Config
 from evx_hpc.marginal.cross_validation import PENALTY_RANGE, LookupTable
-from evx_hpc.marginal.model import STANDARDISING_STAGES, FittedModel, stage_words
+from evx_hpc.marginal.model import FittedModel
+from evx_hpc.marginal.quality import Quality, meaning_of
+from evx_hpc.marginal.spline_fit import STANDARDISING_STAGES, stage_words
 from evx_hpc.text import counted
 
 convergence = partial(Verdict, "convergence", "Failed fits")
@@ -28,9 +30,8 @@ def check_convergence(model: FittedModel) -> Verdict:
     notes: list[str] = []
     for fit in model.fits:
         at = f" at probability {fit.probability:g}" if len(model.fits) > 1 else ""
-        for name, stage in fit.stages.items():
-            table = stage.table
-            if table and table.names and (failed := (table.status[table.chosen] != 0).sum()):
+        for name, table in fit.tables.items():
+            if table.names and (failed := (table.status[table.chosen] != 0).sum()):
                 faults.append(
                     f"{failed} of {table.status.shape[1]} {stage_words(name)} cross-validation "
                     f"fits{at} failed at the penalty used, so it was not properly chosen."
@@ -41,6 +42,11 @@ def check_convergence(model: FittedModel) -> Verdict:
             f"{lost:,} of {counted(resamples, 'resample')} failed ({lost / resamples:.1%}). "
             "They are left out, so the intervals may be too narrow."
         )
+    flags = np.zeros(1, int) if model.doubts is None else model.doubts
+    if simpler := int(np.count_nonzero(flags & Quality.SIMPLER_MODEL)):
+        where = f" at {counted(simpler, 'location')}" * (model.observed.size > 1)
+        found = meaning_of(Quality.SIMPLER_MODEL, model, where)
+        return convergence(State.NOTE, found, "Such values are flagged. Use a longer record.")
     if faults:
         return convergence(State.ATTENTION, " ".join(faults + notes), for_failure(model.domain))
     if notes:
@@ -52,17 +58,19 @@ def check_convergence(model: FittedModel) -> Verdict:
 
 def check_penalties(model: FittedModel, config: Config) -> Verdict:
     """Only the weak end matters: the stiffest penalty means that a covariate has no effect."""
+    if model.domain.local:
+        return penalties(State.PASSED, "Every smoothing that the local model tries is a sound one.")
     fixed = config.penalties.model_dump(exclude_none=True)
     chosen = [
-        (kind, name, each.table)
+        (kind, name, table)
         for fit in model.fits
-        for stage, each in fit.stages.items()
-        if each.table and (kind := "threshold" if stage in STANDARDISING_STAGES else stage)
-        for name in each.table.names
+        for stage, table in fit.tables.items()
+        if (kind := "threshold" if stage in STANDARDISING_STAGES else stage)
+        for name in table.names
         if name != "shape_stiffness" and name not in fixed[kind]
     ]
     if not chosen:
-        smoothed = any(each.table and each.table.names for each in model.central.stages.values())
+        smoothed = any(table.names for table in model.central.tables.values())
         why = "all are set in 'penalties'" if smoothed else "the model smooths nothing"
         return penalties(State.PASSED, f"No penalty had to be chosen, since {why}.")
     weakest = PENALTY_RANGE[0]

@@ -26,8 +26,13 @@ def for_misfit(domain: Domain, name: str, kind: str) -> str:
         absent = SPATIAL[::-1] if name == "space" else [name]
         missing = " and ".join(f"'covariates.{key}'" for key in absent)
         return f"The model leaves out {word}: add {missing}."
-    if name == "space" and domain.independent:
+    if name == "space" and (domain.independent or domain.local):
         return f"Each location already has a fit of its own. Raise {higher}, and look for outliers."
+    if domain.local:
+        return (
+            f"Let the model follow {word} more closely: raise {coefficient_keys(domain, {name})}, "
+            f"which narrows its windows. If the misfit stays, set a high {higher}."
+        )
     parameter = PARAMETER_OF[kind]
     allowed = domain.varies_with.get(parameter)
     if allowed is not None and any(axis.name not in allowed for axis in axes):

@@ -62,8 +62,7 @@ class Residuals:
     def of(cls, model: FittedModel, fit: Fit, locations: Ints) -> Self:
         """Without the bias correction, which departs from the best fit on purpose."""
         peaks, domain = model.peaks, model.domain
-        threshold, *others = domain.at(fit.stacked("coefficients"), locations)
-        parameters = Parameters.of(domain, model.ties.cleared(threshold), *others)
+        parameters = model.parameters(locations, fit.uncorrected())
         index = np.flatnonzero(np.isin(peaks.location, locations, kind="table"))
         row = np.searchsorted(locations, peaks.location[index])
         periodic = domain.periodic_bin(*peaks.angles(index), index.size)

@@ -51,7 +51,7 @@ def _not_done(tasks: int) -> str:
 def _fit(survey: "Survey") -> str:
     if (model := survey.model) is None:
         return _not_done(survey.journalled if survey.peaks_done else 0)
-    tables = [stage.table for fit in model.fits for stage in fit.stages.values() if stage.table]
+    tables = [table for fit in model.fits for table in fit.tables.values()]
     tasks = sum(table.status.size for table in tables)
     failed = sum(int((table.status != 0).sum()) for table in tables)
     outcome = f"Failed: {'; '.join(model.failures)}." if model.failures else "Done."

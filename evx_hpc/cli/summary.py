@@ -85,9 +85,10 @@ def _resamples(model: FittedModel, config: Config) -> list[str]:
     failed = resamples.failed.tolist()
     which = as_ranges(failed[:MOST_FAILURES_LISTED]) + ",..." * (len(failed) > MOST_FAILURES_LISTED)
     outcome = f"{len(failed)} failed (index {which})" if failed else "none failed"
+    penalties = "" if model.domain.local else f" Penalties: {settings.penalties}."
     return [
-        f"{resamples.index.size} of {settings.resamples}; {outcome}. Penalties: "
-        f"{settings.penalties}. Intervals: {settings.intervals}."
+        f"{resamples.index.size} of {settings.resamples}; {outcome}.{penalties} "
+        f"Intervals: {settings.intervals}."
     ]
 
 

@@ -8,7 +8,7 @@ import typer
 from evx_hpc.errors import InputError
 
 if TYPE_CHECKING:
-    from evx_hpc.storms.synthetic_series import Hindcast
+    from evx_hpc.synthetic.series import Hindcast
 
 YEAR = "{year}"
 TRUTH = "with the true return levels in its group 'truth'"
@@ -25,7 +25,11 @@ def synth(
         str, typer.Option("--kind", metavar="KIND", help="peaks (a cube) or series.")
     ] = "peaks",
     preset: Annotated[
-        str | None, typer.Option(metavar="NAME", help="demo, gulf or four-d.")
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="demo, gulf or four-d; or coast, hurricanes, cyclone-site, heavy-tail or buoys.",
+        ),
     ] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="Decides the climate and its storms.")] = 1,
     storms: Annotated[int | None, typer.Option(metavar="N", help="Number of storms.")] = None,
@@ -44,8 +48,8 @@ def synth(
     """
     from evx_hpc import api
     from evx_hpc.store.cf import write_netcdf
-    from evx_hpc.storms.basin import chosen_basin
-    from evx_hpc.storms.synthetic_series import Hindcast
+    from evx_hpc.synthetic.basin import chosen_basin
+    from evx_hpc.synthetic.series import Hindcast
 
     size, kind = _grid_size(grid) if grid else None, kind.lower()
     if file.is_dir():

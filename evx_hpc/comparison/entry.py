@@ -10,7 +10,7 @@ import xarray as xr
 
 from evx_hpc.arrays import Bools, Floats
 from evx_hpc.errors import InputError
-from evx_hpc.marginal.description import covariates_in_words, restrictions_in_words
+from evx_hpc.marginal.description import covariates_in_words, form_in_words, threshold_in_words
 from evx_hpc.marginal.ensemble import SIDES
 from evx_hpc.marginal.model import FittedModel
 from evx_hpc.pipeline.folder import Folder, is_current
@@ -61,12 +61,10 @@ class Entry:
     @property
     def description(self) -> str:
         model = self.model
-        listed = ", ".join(f"{fit.probability:g}" for fit in model.fits if fit.probability)
-        value = self.stored.config.threshold.value
-        threshold = f"at probability {listed}" if listed else f"{value:g}"
+        threshold = threshold_in_words(model, self.stored.config.threshold.value)
         sentences = [
             f"Covariates: {covariates_in_words(model.domain)}.",
-            *restrictions_in_words(model.domain),
+            *form_in_words(model),
             f"Threshold {threshold}.",
             f"Bias correction: {self.values.attrs['bias_correction']}.",
             f"Resamples: {self.values.attrs.get('resamples', 'none')}.",

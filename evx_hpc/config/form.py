@@ -19,6 +19,8 @@ class VariesWith(Section):
 
 
 class Form(Section):
+    local: bool | None = None  # None: unless a setting belongs to the paper's model
+    shape_prior: bool = True
     direction: PeriodicForm = "p-spline"
     season: PeriodicForm = "p-spline"
     space: SpatialForm = "p-spline"

@@ -186,6 +186,19 @@ class FitSettings(Section):
     bias_correction: bool = True
     seed: Annotated[int, Field(ge=0)] = 1
 
+    @property
+    def spline_keys(self) -> list[str]:
+        """Those that are set, and that only the paper's model has a use for."""
+        form = self.form.model_dump(exclude_defaults=True, exclude={"local", "shape_prior"})
+        keys = [f"form.{key}" for key in form]
+        keys += [f"penalties.{key}" for key in self.penalties.model_dump(exclude_defaults=True)]
+        binned = (name for name in ("lon", "lat") if getattr(self.covariates, name, None))
+        return keys + [f"covariates.{n}.bins" for n in binned if getattr(self.covariates, n).bins]
+
+    @property
+    def asks_for_local(self) -> bool:
+        return not self.spline_keys if self.form.local is None else self.form.local
+
 
 class Config(FitSettings):
     data: Data

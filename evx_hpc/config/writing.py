@@ -23,13 +23,13 @@ SERIES_DATA: Examples = {
 STORMS = ("{probability: 0.8, separation: 24}", "runs above this quantile, this many hours apart")
 SECTIONS: Examples = {
     "covariates": ("{direction: {}, season: {}}", "by default all there are; {} for none"),
-    "form": ("{direction: fourier, space: thin-plate}", "a second opinion; by default p-spline"),
+    "form": ("{local: false}", "a second opinion, from the smooth model of the paper"),
     "threshold": (
         "{probability: 0.7}",
-        "or [0.5, 0.9], or {value: 4}; by default from the storm rate",
+        "or [0.5, 0.9], or {value: 4}; by default from the data",
     ),
     "cross_validation": ("{folds: 10, penalties: 13}", "fewer are quicker"),
-    "bias_correction": ("true", "false for the plain penalised likelihood"),
+    "bias_correction": ("true", "false for no correction, and no prior on the shape"),
     "bootstrap": ("{resamples: 250}", "for the 95% intervals; 0 for none, which is quicker"),
     "stability": ("{probabilities: [0.5, 0.7, 0.9], resamples: 50}", "for 'evx-hpc stability'"),
     "return_values": ("{periods: [10, 100, 10000]}", "in years"),

@@ -1,5 +1,6 @@
 """Margins from the fitted basin model and its resamples. `basin_site` has each site's formulae."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -20,7 +21,7 @@ from evx_hpc.marginal.streams import Stream, generator
 from evx_hpc.storms.arcs import ALL
 from evx_hpc.text import visible
 
-MOST_DRAWS = 50
+MOST_DRAWS, AT_A_TIME = 50, 10
 MATCHED_PERIODS = np.outer(10.0 ** np.arange(-2, 7), [1, 2, 5]).ravel()  # years
 MATCHED_SHARE = 0.5  # of a site's peaks; lower levels are left to the data
 RAREST = 0.01  # in the whole record: a peak near a fitted endpoint must not outweigh the rest
@@ -71,15 +72,14 @@ class BasinMargins:
                 columns.append(each.chance_of(value[:, site], _tails(parameters, site, own, share)))
             return np.where(events.calm, calm, np.transpose(columns))
 
-        least, members = RAREST / observed, _members(ensemble)
+        least, members = RAREST / observed, min(ensemble.index.size, MOST_DRAWS) if ensemble else 0
         chance = chances_under(central)
-        draws = np.empty((len(members), *chance.shape), np.float32)
-        for draw, member in zip(draws, members, strict=True):
-            fields = vars(member.parameters(model.domain, locations)).values()
-            draw[:] = np.clip(chances_under(Parameters(*(f[0] for f in fields))), least, BELOW_ONE)
+        draws = np.empty((members, *chance.shape), np.float32)
+        for draw, member in zip(draws, _members(model, ensemble, locations), strict=False):
+            draw[:] = np.clip(chances_under(member), least, BELOW_ONE)
         warnings = _warnings(model, events, quality, int((chance == 0).sum()))
         chance = np.clip(chance, least, BELOW_ONE)
-        return cls(tuple(sites), chance, draws, _notes(events, len(members)), warnings)
+        return cls(tuple(sites), chance, draws, _notes(events, members), warnings)
 
     def chance_above(self, level: Floats) -> Floats:
         pairs = zip(self.sites, level, strict=True)
@@ -144,15 +144,14 @@ def _tails(parameters: Parameters, site: int, bins: Ints, exceeding: float) -> T
     return Tails(threshold, shape, scale, float(exceeding))
 
 
-def _members(ensemble: Ensemble | None) -> list[Ensemble]:
-    """One at a time, to spare memory. The first ones take turns among any several thresholds."""
-    if ensemble is None:
-        return []
-    each = [slice(n, n + 1) for n in range(min(ensemble.index.size, MOST_DRAWS))]
-    return [
-        replace(ensemble, coefficients=ensemble.coefficients[one], index=ensemble.index[one])
-        for one in each
-    ]
+def _members(
+    model: FittedModel, ensemble: Ensemble | None, locations: Ints
+) -> Iterator[Parameters]:
+    """A few at a time, to spare memory. The first ones take turns among any several thresholds."""
+    for first in range(0, ensemble.index.size, AT_A_TIME) if ensemble else ():
+        assert ensemble
+        batch = ensemble.at(slice(first, first + AT_A_TIME)).parameters(model, locations)
+        yield from (Parameters(*fields) for fields in zip(*batch.fields, strict=True))
 
 
 def _notes(events: Events, draws: int) -> tuple[str, ...]:

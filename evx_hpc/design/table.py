@@ -1,7 +1,7 @@
 """The design table: every number that is given for some positions."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -13,7 +13,6 @@ from evx_hpc.design.criteria import directional_criteria
 from evx_hpc.design.places import Place, Status, given_position, locate
 from evx_hpc.design.remarks import flag_names, notes_on, place_warnings
 from evx_hpc.errors import InputError
-from evx_hpc.marginal import runaway
 from evx_hpc.marginal.associated import period_regression
 from evx_hpc.marginal.ensemble import Ensemble
 from evx_hpc.marginal.model import FittedModel
@@ -127,10 +126,7 @@ def _site_tables(
     locations: Ints,
     places: Sequence[Place],
 ) -> Iterator[SiteTable]:
-    judged = (runaway.PERIOD,)
-    values = return_values(
-        model, replace(request, curve_periods=judged), ensemble, chosen=locations
-    )
+    values = return_values(model, request, ensemble, chosen=locations)
     regression = period_regression(model, locations)
 
     def with_periods(prefix: str, height: Floats) -> dict[str, Floats]:
@@ -157,8 +153,7 @@ def _site_tables(
             continue
         row = np.searchsorted(locations, place.location)
         slope = float(regression.slope[row]) if regression else None
-        warnings = place_warnings(model, int(values.quality[row]), slope)
-        warnings += tuple(runaway.runaway_warnings(values.curve[[row]], judged))
+        warnings = place_warnings(model, int(values.concerns[row]), slope)
         own = {name: column[row] for name, column in columns.items()}
         yield SiteTable(place, own, values.exceedances[row], values.set_quality[row], warnings)
 

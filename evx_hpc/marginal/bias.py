@@ -14,8 +14,9 @@ from evx_hpc.marginal import pareto
 from evx_hpc.marginal.domain import Domain
 from evx_hpc.marginal.gp import GPStage
 from evx_hpc.marginal.independent import gp_stage
-from evx_hpc.marginal.model import Fit, FittedModel
+from evx_hpc.marginal.model import FittedModel
 from evx_hpc.marginal.sample import Sample, exceeds, flat_bins
+from evx_hpc.marginal.spline_fit import SplineFit
 from evx_hpc.marginal.stage import CLOSE, Penalties
 from evx_hpc.marginal.streams import Stream, generator
 from evx_hpc.smoothing.solver import Status, newton_step
@@ -84,7 +85,7 @@ class World:
 
 
 def estimate_bias(
-    model: FittedModel, sample: Sample, fit: Fit, seed: int, mapper: Mapper
+    model: FittedModel, sample: Sample, fit: SplineFit, seed: int, mapper: Mapper
 ) -> Floats:
     """(4, coefficients); the threshold and the rate have none to speak of."""
     world = _world(model, sample, fit, seed)
@@ -117,7 +118,7 @@ def _refit(world: World, index: int) -> Floats | None:
     return np.array([solution.coefficients, basis.contract(at_truth.gradient)])
 
 
-def _world(model: FittedModel, sample: Sample, fit: Fit, seed: int) -> World:
+def _world(model: FittedModel, sample: Sample, fit: SplineFit, seed: int) -> World:
     domain, gp = model.domain, fit.stages["gp"]
     threshold, _, shape, last = domain.basis.expand(fit.stacked("coefficients"))
     threshold, scale = model.ties.cleared(threshold), domain.scale(shape, last)

@@ -11,7 +11,7 @@ from evx_hpc.marginal.domain import PERIODIC, SPATIAL, Axis, Domain
 from evx_hpc.marginal.restrictions import restrictions
 from evx_hpc.marginal.size import MOST_BINS, MOST_COEFFICIENTS, check_size
 from evx_hpc.marginal.space import sea_of, spatial_margin
-from evx_hpc.smoothing.bases import fourier, open_splines, periodic_splines
+from evx_hpc.smoothing.bases import Margin, fourier, open_splines, periodic_splines
 from evx_hpc.storms.arcs import slot_centres
 from evx_hpc.storms.peaks import Peaks
 from evx_hpc.storms.sites import Sites
@@ -25,6 +25,8 @@ SCATTERED_BINS = 48
 def choose_domain(peaks: Peaks, settings: FitSettings) -> Domain:
     """The domain that the settings ask for; by default, all the covariates that the data have."""
     form, wanted = settings.form, _wanted(peaks, settings.covariates)
+    if why_not_local(peaks, settings) is None:
+        return _local_domain(peaks, wanted, settings)
     bins = _bin_counts(peaks, wanted)
     sizes = {name: (bins[name], _coefficients(name, wanted[name], bins[name])) for name in wanted}
     spatial = {name: sizes[name] for name in SPATIAL if name in sizes}
@@ -45,6 +47,37 @@ def choose_domain(peaks: Peaks, settings: FitSettings) -> Domain:
         if name in sizes:
             axes.append(_periodic_axis(name, getattr(form, name), *sizes[name]))
     return Domain(tuple(axes), cell, restrictions(peaks.source, axes, form), form.standardise)
+
+
+def why_not_local(peaks: Peaks, settings: FitSettings) -> str | None:
+    """The setting that calls for the paper's model, in words; None for the local one."""
+    if not settings.asks_for_local:
+        keys = settings.spline_keys
+        return f"'{keys[0]}' is set" if keys else "'form.local' is false"
+    wanted = _wanted(peaks, settings.covariates)
+    for name in varying_covariates(peaks):
+        if name in SPATIAL and name not in wanted:
+            return f"'covariates' leaves out {name}, so locations must share their parameters"
+    alone = peaks.location.min() == peaks.location.max()
+    if alone and settings.form.local is None and not settings.bias_correction:
+        return "'bias_correction' is false, which at one site asks for maximum likelihood"
+    return None
+
+
+def _local_domain(peaks: Peaks, wanted: dict[str, Covariate], settings: FitSettings) -> Domain:
+    observed, cell = np.flatnonzero(np.bincount(peaks.location)), np.zeros(len(peaks.sites), int)
+    cell[observed] = np.arange(observed.size)
+    bins = {
+        name: wanted[name].bins or PERIODIC_DEFAULTS[name][0] for name in PERIODIC if name in wanted
+    }
+    sizes = {name: (bins[name], _coefficients(name, wanted[name], bins[name])) for name in bins}
+    size = sizes | {"space": (observed.size, 1)}
+    check_size(peaks.source, size, peaks.value.size, settings.cross_validation)
+    axes = [_periodic_axis(name, "local", *sizes[name]) for name in sizes]
+    if (spatial := tuple(name for name in SPATIAL if name in wanted)) or observed.size > 1:
+        margin = Margin(np.ones((1, 1)), np.zeros(1))
+        axes.insert(0, Axis("space", spatial, "local", np.arange(1.0 * observed.size), margin))
+    return Domain(tuple(axes), cell.astype(np.int32), local=True)
 
 
 def _spline_axes(sites: Sites, sizes: dict[str, tuple[int, int]]) -> tuple[list[Axis], Ints]:
@@ -84,6 +117,11 @@ def _check_whole_positions(peaks: Peaks, named: tuple[str, ...], form: str) -> N
 def check_settings_alone(source: str, settings: FitSettings) -> None:
     """Refuse, before any data are read, a model that could not be fitted whatever the data."""
     sizes, form = {}, settings.form
+    if form.local and (keys := settings.spline_keys):
+        raise InputError(
+            f"{source}: '{keys[0]}' belongs to the paper's model, but 'form.local' is true. Remove "
+            "one of them."
+        )
     if form.standardise and settings.threshold.value is not None:
         raise InputError(
             f"{source}: 'form.standardise' sets the threshold among standardised peaks, which have "

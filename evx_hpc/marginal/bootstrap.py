@@ -9,10 +9,12 @@ import numpy as np
 
 from evx_hpc.arrays import Floats, Ints
 from evx_hpc.errors import RunError
-from evx_hpc.marginal.model import Fit, FittedModel, Resamples, StageFit
+from evx_hpc.marginal.local.fit import LocalResampler
+from evx_hpc.marginal.model import Fit, FittedModel, Resamples
 from evx_hpc.marginal.procedure import Procedure, Search, TooFewExceedances
+from evx_hpc.marginal.spline_fit import SplineFit, StageFit
 from evx_hpc.marginal.stage import CLOSE, Stage
-from evx_hpc.marginal.streams import Stream, generator
+from evx_hpc.marginal.streams import storm_copies
 from evx_hpc.smoothing.solver import Status
 from evx_hpc.tasks import Done, Mapper, in_turn
 
@@ -21,32 +23,49 @@ if TYPE_CHECKING:
 
 MOST_FAILURES = 0.2  # share of the resamples
 
-Refit = tuple[Status, Floats]
-"""One resample's status, and (5, coefficients): the four predictors and the centre of log nu."""
+Refit = tuple[Status, Floats, Floats]
+"""One resample's status, and its rows of `Resamples.coefficients` and `Resamples.centre`."""
 
 
-def storm_copies(seed: int, index: int, storms: int) -> Ints:
-    """(storms,) how often resample `index` draws each storm."""
-    drawn = generator(seed, Stream.RESAMPLES, index).integers(storms, size=storms)
-    return np.bincount(drawn, minlength=storms)
+@dataclass(frozen=True)
+class SplineResampler:
+    procedure: Procedure
+    search: Search | None  # None keeps the penalties of the main fit
+
+    def __call__(self, main: Fit, copies: Ints) -> Refit:
+        assert isinstance(main, SplineFit)
+        search = self.search
+        solve = partial(search.solve, mapper=in_turn) if search else partial(as_before, main)
+        try:
+            fit = replace(
+                main, stages=self.procedure.resampled(copies).run(main.probability, solve)
+            )
+        except TooFewExceedances:
+            return Status.DEGENERATE, np.nan * main.bias, np.nan * main.bias[0]
+        statuses = (stage.status for stage in fit.stages.values())
+        status = next((s for s in statuses if s is not Status.CONVERGED), Status.CONVERGED)
+        return status, fit.stacked("coefficients"), fit.stacked("centre")[3]
 
 
 @dataclass(frozen=True)
 class Bootstrap:
     """What every resample shares."""
 
-    procedure: Procedure
+    resampler: SplineResampler | LocalResampler
     fits: tuple[Fit, ...]
-    search: Search | None  # None keeps the penalties of the main fit
+    storms: int
     seed: int
 
     @classmethod
     def of(cls, model: FittedModel, config: "Config") -> Self:
-        procedure = Procedure.of(model.peaks, model.domain, model.ties, config.threshold.value)
-        choose = config.bootstrap.penalties == "choose"
-        return cls(
-            procedure, model.fits, Search.of(model.peaks, config) if choose else None, config.seed
-        )
+        peaks, choose = model.peaks, config.bootstrap.penalties == "choose"
+        resampler: SplineResampler | LocalResampler
+        if model.domain.local:
+            resampler = LocalResampler(replace(model, resamples=None))
+        else:
+            procedure = Procedure.of(peaks, model.domain, model.ties, config.threshold.value)
+            resampler = SplineResampler(procedure, Search.of(peaks, config) if choose else None)
+        return cls(resampler, model.fits, peaks.storms, config.seed)
 
     def draw(self, indices: Sequence[int], mapper: Mapper = in_turn) -> Resamples:
         """One or more resamples. Each depends on its index and the seed alone."""
@@ -57,12 +76,11 @@ class Bootstrap:
 def resamples_from(by_index: Mapping[int, Done[Refit]]) -> Resamples:
     indices = sorted(by_index)
     done = [by_index[index] for index in indices]
-    rows = np.array([each.value[1] for each in done])
     return Resamples(
         index=np.array(indices, np.int32),
         status=np.array([list(Status).index(each.value[0]) for each in done], np.int8),
-        coefficients=rows[:, :4],
-        centre=rows[:, 4],
+        coefficients=np.array([each.value[1] for each in done]),
+        centre=np.array([each.value[2] for each in done]),
         seconds=np.array([each.seconds for each in done]),
         rank=np.array([each.rank for each in done], np.int32),
     )
@@ -81,22 +99,12 @@ def check_failures(resamples: Resamples, source: str) -> None:
 
 def refit(bootstrap: Bootstrap, index: int) -> Refit:
     main = bootstrap.fits[index % len(bootstrap.fits)]
-    copies = storm_copies(bootstrap.seed, index, bootstrap.procedure.sample.storms)
-    search = bootstrap.search
-    solve = partial(search.solve, mapper=in_turn) if search else partial(as_before, main)
-    try:
-        fit = replace(
-            main, stages=bootstrap.procedure.resampled(copies).run(main.probability, solve)
-        )
-    except TooFewExceedances:
-        return Status.DEGENERATE, np.full((5, main.bias.shape[1]), np.nan, np.float32)
-    statuses = (stage.status for stage in fit.stages.values())
-    status = next((s for s in statuses if s is not Status.CONVERGED), Status.CONVERGED)
-    rows = np.concatenate([fit.stacked("coefficients"), fit.stacked("centre")[3:]])
-    return status, rows.astype(np.float32)
+    copies = storm_copies(bootstrap.seed, index, bootstrap.storms)
+    status, coefficients, centre = bootstrap.resampler(main, copies)
+    return status, coefficients.astype(np.float32), centre.astype(np.float32)
 
 
-def as_before(main: Fit, stage: Stage) -> StageFit:
+def as_before(main: SplineFit, stage: Stage) -> StageFit:
     """Fit with the main fit's penalties, starting from its solution."""
     before = main.stages[stage.name]
     start = (before.coefficients - before.centre) / stage.unit + stage.centre

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -45,6 +46,22 @@ class LookupTable:
     rank: Ints  # (penalties, folds)
     coefficients: Floats  # (penalties, folds, k, coefficients)
     chosen: int
+
+    @classmethod
+    def of(
+        cls, names: tuple[str, ...], penalties: Floats, rows: list[list[Done[FoldFit]]], chosen: int
+    ) -> Self:
+        statuses = [[list(Status).index(fit.value.status) for fit in row] for row in rows]
+        return cls(
+            names=names,
+            penalties=penalties,
+            lack_of_fit=np.array([[fit.value.lack_of_fit for fit in row] for row in rows]),
+            status=np.array(statuses, np.int8),
+            seconds=np.array([[fit.seconds for fit in row] for row in rows]),
+            rank=np.array([[fit.rank for fit in row] for row in rows], np.int32),
+            coefficients=np.array([[fit.value.coefficients for fit in row] for row in rows]),
+            chosen=chosen,
+        )
 
     @property
     def best(self) -> dict[str, float]:
@@ -108,19 +125,8 @@ def cross_validate(
     )
     best = search.run(tuple(math.log10(centre[name]) for name in free), together, at_least)
 
-    table = list(rows.values())
-    return LookupTable(
-        names=tuple(centre),
-        penalties=np.array([list(penalties_at(point).values()) for point in rows]),
-        lack_of_fit=np.array([[fit.value.lack_of_fit for fit in row] for row in table]),
-        status=np.array(
-            [[list(Status).index(fit.value.status) for fit in row] for row in table], np.int8
-        ),
-        seconds=np.array([[fit.seconds for fit in row] for row in table]),
-        rank=np.array([[fit.rank for fit in row] for row in table], np.int32),
-        coefficients=np.array([[fit.value.coefficients for fit in row] for row in table]),
-        chosen=list(rows).index(best),
-    )
+    penalties = np.array([list(penalties_at(point).values()) for point in rows])
+    return LookupTable.of(tuple(centre), penalties, list(rows.values()), list(rows).index(best))
 
 
 def _total(fits: list[FoldFit]) -> float:

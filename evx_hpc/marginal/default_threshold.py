@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from evx_hpc.marginal.model import Fit
 from evx_hpc.marginal.procedure import Procedure, TooFewExceedances
+from evx_hpc.marginal.spline_fit import SplineFit
 from evx_hpc.storms.peaks import Peaks
 
 A_YEAR = 10  # exceedances at a location
@@ -27,8 +27,8 @@ def default_probability(peaks: Peaks) -> float:
 
 
 def clear_of_calm_seas(
-    first: Fit, fit_at: Callable[[float], Fit], procedure: Procedure, peaks: Peaks
-) -> Fit:
+    first: SplineFit, fit_at: Callable[[float], SplineFit], procedure: Procedure, peaks: Peaks
+) -> SplineFit:
     """The fit at the default probability, or at a higher one if that mixes two kinds of sea.
 
     Where severe storms are rare, as cyclones are, most of the year's ten highest peaks are of
@@ -54,7 +54,7 @@ def clear_of_calm_seas(
     return best
 
 
-def _mean_shape(fit: Fit, procedure: Procedure) -> float:
+def _mean_shape(fit: SplineFit, procedure: Procedure) -> float:
     """That of a typical exceedance."""
     _, log_rate, shape, _ = procedure.domain.basis.expand(fit.coefficients)
     return float(np.average(shape, weights=procedure.exposure * np.exp(log_rate)))

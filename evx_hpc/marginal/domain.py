@@ -45,6 +45,7 @@ class Domain:
     # The names of the axes along which a parameter varies, if those are not all of them.
     varies_with: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     standardised: bool = False  # if so, those are the parameters of the standardised peaks
+    local: bool = False  # if so, each observed location is a cell, and no basis is used
 
     @cached_property
     def basis(self) -> glam.TensorBasis:
@@ -55,11 +56,6 @@ class Domain:
     def independent(self) -> bool:
         """Whether each location has coefficients of its own."""
         return any(axis.form == "independent" for axis in self.axes)
-
-    @property
-    def has_default_form(self) -> bool:
-        splines = all(axis.form == "p-spline" for axis in self.axes)
-        return splines and not self.varies_with and not self.standardised
 
     def held(self, parameter: str) -> Bools:
         """(coefficients,) those that would make it vary in a way that it may not."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,10 +11,18 @@ from evx_hpc.errors import InputError
 from evx_hpc.marginal.angles import complete_angles
 from evx_hpc.marginal.bias import estimate_bias
 from evx_hpc.marginal.binning import check_settings_alone, choose_domain
+from evx_hpc.marginal.cross_validation import assign_folds
 from evx_hpc.marginal.default_threshold import clear_of_calm_seas, default_probability
 from evx_hpc.marginal.domain import Domain
+from evx_hpc.marginal.doubts import doubts_about
+from evx_hpc.marginal.local.fit import fit_local, ranked_at
+from evx_hpc.marginal.local.ranked import Ranked
+from evx_hpc.marginal.local.tail import TailSettings
+from evx_hpc.marginal.local.window_search import choose_smoothing
 from evx_hpc.marginal.model import Fit, FittedModel
 from evx_hpc.marginal.procedure import FEWEST_EXCEEDING_STORMS, Procedure, Search, TooFewExceedances
+from evx_hpc.marginal.sample import exceeds
+from evx_hpc.marginal.spline_fit import SplineFit
 from evx_hpc.marginal.threshold import Ties
 from evx_hpc.storms.peaks import Peaks, check_length
 from evx_hpc.tasks import Mapper, in_turn
@@ -35,25 +44,70 @@ def fit_model(
     _check_storms(peaks, settings)
     domain = choose_domain(peaks, settings)
     peaks = complete_angles(peaks, domain, settings.seed)
-    ties = Ties.of(peaks.value[:0] if _is_unpenalised(domain, settings) else peaks.value)
-    procedure = Procedure.of(peaks, domain, ties, settings.threshold.value)
-    search = Search.of(peaks, settings)
+    unpenalised = not domain.local and _is_unpenalised(domain, settings)
+    model = FittedModel(peaks, domain, Ties.of(peaks.value[: 0 if unpenalised else None]), ())
+    ranked = ranked_at(model, model.observed)
+    if domain.local:
+        model = replace(model, fits=_local_fits(model, ranked, settings, mapper_for))
+    else:
+        model = _with_spline_fits(model, settings, mapper_for)
+    return replace(model, doubts=doubts_about(model, ranked))
 
-    def fit_at(probability: float | None) -> Fit:
+
+def _local_fits(
+    model: FittedModel, ranked: Ranked, settings: FitSettings, mapper_for: Callable[[str], Mapper]
+) -> tuple[Fit, ...]:
+    peaks, value = model.peaks, settings.threshold.value
+    probabilities = _probabilities(settings) or [None]
+    if value is not None or probabilities[-1] is not None:
+        _check_exceedances(peaks, ranked, probabilities[-1], value)
+    response, corrected = peaks.response, settings.bias_correction
+    suits = (response.is_wave_height or response.is_wind_speed) and peaks.value.min() >= 0
+    with_prior = bool(suits and corrected and settings.form.shape_prior)
+    fold, mapper = (
+        assign_folds(peaks, settings.cross_validation.folds, settings.seed),
+        mapper_for("gp"),
+    )
+    at_least = settings.cross_validation.penalties
+    search = partial(choose_smoothing, fold=fold, at_least=at_least, mapper=mapper)
+    each = (TailSettings(p, value, with_prior, corrected, settings.seed) for p in probabilities)
+    return tuple(fit_local(model, ranked, one, search, mapper) for one in each)
+
+
+def _check_exceedances(
+    peaks: Peaks, ranked: Ranked, probability: float | None, value: float | None
+) -> None:
+    above = ranked.weight > 0
+    if probability is None:
+        above &= exceeds(ranked.value, np.array(value))
+    else:
+        wanted = np.round((1 - probability) * above.sum(axis=1, keepdims=True))
+        above &= np.arange(above.shape[1]) < wanted
+    if (storms := np.count_nonzero(np.bincount(ranked.storm[above]))) < FEWEST_EXCEEDING_STORMS:
+        raise _too_high(peaks, int(storms), probability, value)
+
+
+def _with_spline_fits(
+    model: FittedModel, settings: FitSettings, mapper_for: Callable[[str], Mapper]
+) -> FittedModel:
+    peaks, domain, value = model.peaks, model.domain, settings.threshold.value
+    procedure, search = Procedure.of(peaks, domain, model.ties, value), Search.of(peaks, settings)
+
+    def fit_at(probability: float | None) -> SplineFit:
         stages = procedure.run(probability, lambda s: search.solve(s, mapper_for(s.kind)))
-        return Fit(probability, stages, np.zeros((4, domain.basis.coefficients)))
+        return SplineFit(probability, stages, np.zeros((4, domain.basis.coefficients)))
 
-    fits: tuple[Fit, ...] = ()
+    fits: tuple[SplineFit, ...] = ()
     # The highest threshold goes first, as it is the one that may be refused.
-    for probability in reversed(_probabilities(peaks, settings)):
+    for probability in reversed(_probabilities(settings) or [default_probability(peaks)]):
         try:
             fits = (fit_at(probability), *fits)
         except TooFewExceedances as few:
-            raise _too_high(peaks, few.storms, probability, settings.threshold.value) from None
+            raise _too_high(peaks, few.storms, probability, value) from None
     if not settings.threshold.probability:
         usual, fits = fits[0], (clear_of_calm_seas(fits[0], fit_at, procedure, peaks),)
         peaks = peaks if fits[0] is usual else _told_of_raising(peaks, usual, fits[0])
-    model = FittedModel(peaks, domain, ties, fits)
+    model = replace(model, peaks=peaks, fits=fits)
     if settings.bias_correction and not model.failures:
         sample, mapper = procedure.sample, mapper_for("gp")
         biases = [estimate_bias(model, sample, fit, settings.seed, mapper) for fit in fits]
@@ -68,10 +122,11 @@ def _is_unpenalised(domain: Domain, settings: FitSettings) -> bool:
     return any({getattr(stage, name) for name in names} == {0} for stage in stages)
 
 
-def _probabilities(peaks: Peaks, settings: FitSettings) -> Sequence[float | None]:
+def _probabilities(settings: FitSettings) -> Sequence[float | None]:
+    """One for each fit that was asked for; None for a value, and none for the default."""
     if settings.threshold.value is not None:
         return [None]
-    given = settings.threshold.probability or [default_probability(peaks)]
+    given = settings.threshold.probability or []
     if len(given) == 2:
         return [round(float(p), 9) for p in np.linspace(given[0], given[1], ENSEMBLE_FITS)]
     return given

@@ -19,10 +19,12 @@ import numpy as np
 from evx_hpc.arrays import Floats, Ints
 from evx_hpc.marginal.bootstrap import as_before
 from evx_hpc.marginal.cross_validation import assign_folds
-from evx_hpc.marginal.model import FittedModel
+from evx_hpc.marginal.local.fit import LocalFit
+from evx_hpc.marginal.model import Fit, FittedModel
 from evx_hpc.marginal.procedure import Procedure, TooFewExceedances
 from evx_hpc.marginal.return_values import Request, return_values
 from evx_hpc.marginal.sample import years_behind
+from evx_hpc.marginal.spline_fit import SplineFit
 from evx_hpc.storms.arcs import ALL, MONTHS, OCTANTS, membership
 from evx_hpc.storms.peaks import Peaks
 from evx_hpc.tasks import Mapper, in_turn
@@ -72,7 +74,9 @@ def storm_scores(
     model: FittedModel, threshold_value: float | None, contest: Contest, mapper: Mapper = in_turn
 ) -> dict[str, Floats] | None:
     """For each split, (storms,) parts that add up to the score. None if any fold's fit failed."""
-    procedure = Procedure.of(model.peaks, model.domain, model.ties, threshold_value)
+    procedure = None
+    if not model.domain.local:
+        procedure = Procedure.of(model.peaks, model.domain, model.ties, threshold_value)
     job = replace(model, resamples=None), procedure, contest
     folds = [done.value for done in mapper(_levels, job, range(FOLDS), "held-out score")]
     if not all(folds):
@@ -83,18 +87,25 @@ def storm_scores(
     }
 
 
-def _levels(job: tuple[FittedModel, Procedure, Contest], fold: int) -> dict[str, Floats]:
+def _levels(job: tuple[FittedModel, Procedure | None, Contest], fold: int) -> dict[str, Floats]:
     """(locations, sets, periods) for each split, without one fold's storms; empty on failure."""
     model, procedure, contest = job
     copies = 1 * (contest.fold != fold)
-    without = procedure.resampled(copies)
-    try:
-        fits = [
-            replace(fit, stages=without.run(fit.probability, partial(as_before, fit)))
-            for fit in model.fits
-        ]
-    except TooFewExceedances:
-        return {}
+    if procedure is None:
+        kept = replace(model, peaks=_part(model.peaks, copies, model.observed))
+        if kept.observed.size < model.observed.size:
+            return {}
+        fits: list[Fit] = [fit.refitted(kept) for fit in model.fits if isinstance(fit, LocalFit)]
+    else:
+        without = procedure.resampled(copies)
+        try:
+            fits = [
+                replace(fit, stages=without.run(fit.probability, partial(as_before, fit)))
+                for fit in model.fits
+                if isinstance(fit, SplineFit)
+            ]
+        except TooFewExceedances:
+            return {}
     model = replace(model, peaks=_part(model.peaks, copies, contest.locations), fits=tuple(fits))
     if model.failures:
         return {}
@@ -122,6 +133,8 @@ def _part(peaks: Peaks, copies: Ints, locations: Ints) -> Peaks:
         exposure=peaks.exposure * copies.mean(),
         direction=direction,
         season=season,
+        response=peaks.response,
+        depth=peaks.depth,
     )
 
 

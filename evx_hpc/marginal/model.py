@@ -1,7 +1,8 @@
 """The fitted model, and its parameters at any locations."""
 
 import math
-from collections.abc import Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Self
@@ -12,56 +13,9 @@ from evx_hpc.arrays import Bools, Floats, Ints, spans, stable_order
 from evx_hpc.marginal.cross_validation import LookupTable
 from evx_hpc.marginal.domain import Domain
 from evx_hpc.marginal.threshold import Ties
-from evx_hpc.smoothing.solver import Status
 from evx_hpc.storms.peaks import Peaks
 
 GROUP_BINS = 8192
-STAGES = ("threshold", "rate", "gp")
-"""Their predictors, stacked, are the four rows u, log rho, xi and log nu."""
-STANDARDISING_STAGES = {
-    "median": "median",
-    "upper": "99% quantile",
-    "standard": "standardised threshold",
-}
-"""Further quantile regressions, from which a standardised model makes its threshold, in words."""
-
-
-def stage_words(name: str) -> str:
-    return STANDARDISING_STAGES.get(name, name)
-
-
-@dataclass(frozen=True)
-class StageFit:
-    """Arrays are (k, coefficients)."""
-
-    coefficients: Floats
-    status: Status
-    centre: Floats  # what the penalty drew the coefficients towards
-    widening: Floats  # each one's whole standard error over its sampling error
-    table: LookupTable | None  # None where the penalties were not cross-validated
-
-
-@dataclass(frozen=True)
-class Fit:
-    """The three stages, at one threshold."""
-
-    probability: float | None  # of not exceeding the threshold; None if that was given as a value
-    stages: dict[str, StageFit]
-    bias: Floats  # (4, coefficients) of the estimator; 0 if it is not corrected
-
-    def stacked(self, name: str) -> Floats:
-        """(4, coefficients): one array of `StageFit`, for all the stages."""
-        return np.concatenate([getattr(self.stages[stage], name) for stage in STAGES])
-
-    @property
-    def coefficients(self) -> Floats:
-        """(4, coefficients), corrected for bias."""
-        return self.stacked("coefficients") - self.bias
-
-    @property
-    def failures(self) -> list[str]:
-        failed = ((n, s.status) for n, s in self.stages.items() if s.status is not Status.CONVERGED)
-        return [f"the {stage_words(name)} fit is {status}" for name, status in failed]
 
 
 @dataclass(frozen=True)
@@ -70,8 +24,8 @@ class Resamples:
 
     index: Ints  # (resamples,)
     status: Ints  # (resamples,) index into Status
-    coefficients: Floats  # (resamples, 4, coefficients), with no bias correction
-    centre: Floats  # (resamples, coefficients) of the penalty on log nu
+    coefficients: Floats  # (resamples, 4, coefficients) uncorrected; if local, (.., 3, locations)
+    centre: Floats  # (resamples, coefficients) of the penalty on log nu; if local, (resamples, 0)
     seconds: Floats  # (resamples,)
     rank: Ints  # (resamples,)
 
@@ -108,6 +62,70 @@ class Parameters:
         """From the four predictors."""
         return cls(threshold, np.exp(log_rate), shape, domain.scale(shape, last))
 
+    @property
+    def fields(self) -> tuple[Floats, Floats, Floats, Floats]:
+        return self.threshold, self.rate, self.shape, self.scale
+
+    def each(self, change: Callable[..., Floats]) -> Self:
+        return type(self)(*map(change, self.fields))
+
+
+@dataclass(frozen=True)
+class Members:
+    """Plausible truths, one from each sound resample, whose quantiles are the intervals."""
+
+    coefficients: Floats  # (members, 4, n), as `Fit.member_coefficients` makes them
+    index: Ints  # (members,) the resample behind each
+    seed: int
+    reflected: bool  # or else a member is the resample itself
+
+    def at(self, chosen: "Bools | slice") -> Self:
+        return replace(self, coefficients=self.coefficients[chosen], index=self.index[chosen])
+
+
+@dataclass(frozen=True)
+class Fit(ABC):
+    """The model at one setting of the threshold: a `LocalFit`, or the paper's `SplineFit`."""
+
+    probability: float | None  # of not exceeding the threshold; None if that was given as a value
+
+    @property
+    def failures(self) -> list[str]:
+        """Why there are no values anywhere."""
+        return []
+
+    @property
+    @abstractmethod
+    def tables(self) -> dict[str, LookupTable]:
+        """What cross-validation tried, by stage."""
+
+    @property
+    @abstractmethod
+    def corrected(self) -> bool:
+        """Whether it is corrected for bias."""
+
+    def uncorrected(self) -> Self:
+        """Without any correction that departs on purpose from the best fit."""
+        return self
+
+    @abstractmethod
+    def parameters(self, model: "FittedModel", locations: Ints) -> Parameters:
+        """Each is (locations, seasons, directions)."""
+
+    @abstractmethod
+    def on_bins(self, model: "FittedModel") -> Parameters:
+        """Each is (bins,), over the whole domain."""
+
+    @abstractmethod
+    def member_coefficients(self, resamples: Resamples, reflected: bool, kept: bool) -> Floats:
+        """From resamples of this fit, which `kept` its penalties or chose their own."""
+
+    @abstractmethod
+    def member_parameters(
+        self, model: "FittedModel", locations: Ints, members: Members
+    ) -> Parameters:
+        """Each is (members, locations, seasons, directions), in single precision."""
+
 
 @dataclass(frozen=True)
 class FittedModel:
@@ -118,6 +136,7 @@ class FittedModel:
     ties: Ties
     fits: tuple[Fit, ...]  # by rising threshold; more than one in a threshold ensemble
     resamples: Resamples | None = None
+    doubts: Ints | None = None  # (locations,) flags that the fit raised; None from format 1
     focus: Ints | None = None  # the only locations that will be asked for; None for any
 
     def focused_on(self, locations: Ints) -> Self:
@@ -144,8 +163,7 @@ class FittedModel:
         return np.flatnonzero(self._counts)
 
     def parameters(self, locations: Ints, fit: Fit | None = None) -> Parameters:
-        threshold, *others = self.domain.at((fit or self.central).coefficients, locations)
-        return Parameters.of(self.domain, self.ties.cleared(threshold), *others)
+        return (fit or self.central).parameters(self, locations)
 
     def groups(self, locations: Ints | None = None, most_bins: int = GROUP_BINS) -> list[Ints]:
         """The observed locations, in groups small enough for their curves to stay in cache."""

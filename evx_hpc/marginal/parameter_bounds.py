@@ -3,8 +3,7 @@
 import numpy as np
 
 from evx_hpc.arrays import Floats, Ints
-from evx_hpc.marginal.domain import Domain
-from evx_hpc.marginal.ensemble import Ensemble, bounds_of
+from evx_hpc.marginal.ensemble import ENSEMBLE_BINS, Ensemble, bounds_of
 from evx_hpc.marginal.model import FittedModel, Parameters
 from evx_hpc.tasks import Mapper, in_turn
 
@@ -13,13 +12,11 @@ def parameter_bounds(
     model: FittedModel, ensemble: Ensemble, locations: Ints, mapper: Mapper = in_turn
 ) -> Parameters:
     """Each is (2, locations, seasons, directions): the lower and the upper 95% limit."""
-    job = (model.domain, ensemble)
-    done = mapper(_at_locations, job, model.groups(locations), "parameter intervals")
+    groups = model.groups(locations, ENSEMBLE_BINS)
+    done = mapper(_at_locations, (model, ensemble), groups, "parameter intervals")
     return Parameters(*np.concatenate([part.value for part in done], axis=2))
 
 
-def _at_locations(job: tuple[Domain, Ensemble], locations: Ints) -> Floats:
-    domain, ensemble = job
-    return np.array(
-        [bounds_of(field) for field in vars(ensemble.parameters(domain, locations)).values()]
-    )
+def _at_locations(job: tuple[FittedModel, Ensemble], locations: Ints) -> Floats:
+    model, ensemble = job
+    return np.array([bounds_of(field) for field in ensemble.parameters(model, locations).fields])

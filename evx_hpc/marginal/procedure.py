@@ -10,10 +10,10 @@ from evx_hpc.arrays import Floats, Ints
 from evx_hpc.marginal.cross_validation import assign_folds, cross_validate
 from evx_hpc.marginal.domain import Domain
 from evx_hpc.marginal.independent import gp_stage, threshold_stage
-from evx_hpc.marginal.model import StageFit
 from evx_hpc.marginal.rate import RateStage
 from evx_hpc.marginal.sample import Sample, bin_exposure
 from evx_hpc.marginal.scaling_law import penalty_centre
+from evx_hpc.marginal.spline_fit import StageFit
 from evx_hpc.marginal.stage import Penalties, Stage
 from evx_hpc.marginal.standardisation import standardised_threshold
 from evx_hpc.marginal.threshold import Ties

@@ -5,15 +5,21 @@ from enum import IntFlag
 
 import numpy as np
 
-from evx_hpc.arrays import Bools, Ints
+from evx_hpc.arrays import Bools, Floats, Ints
+from evx_hpc.marginal.breaking import BREAKING
 from evx_hpc.marginal.cross_validation import PENALTY_RANGE
-from evx_hpc.marginal.model import Fit, FittedModel, stage_words
+from evx_hpc.marginal.local.fit import LocalFit
+from evx_hpc.marginal.model import Fit, FittedModel
 from evx_hpc.marginal.sample import exceeds
+from evx_hpc.marginal.spline_fit import stage_words
 
 FEWEST_AT_A_LOCATION = 20
 FEWEST_IN_A_SET = 5
 PLAUSIBLE_SHAPES = (-0.6, 0.5)
 SHORTEST_SOUND_RECORD = 7.0  # years
+JUDGED_PERIOD = 100.0  # years
+WIDEST = 2.0  # the upper limit of that level, over the level
+BREAKING_PERIOD = 10_000.0
 
 
 class Quality(IntFlag):
@@ -25,6 +31,10 @@ class Quality(IntFlag):
     IMPLAUSIBLE_SHAPE = 8
     SHORT_RECORD = 16
     UNOBSERVED_MONTHS = 32
+    LOCAL_MISFIT = 64
+    BREAKING_LIMIT = 128
+    WIDE_INTERVAL = 256
+    SIMPLER_MODEL = 512
 
 
 MEANINGS = {
@@ -38,7 +48,22 @@ MEANINGS = {
     "{where}, which is too little for design. Use a longer one.",
     Quality.UNOBSERVED_MONTHS: "Some months were hardly ever observed{where}, as under sea ice. "
     "Values for the whole year take them to be like the months around them; use monthly values.",
+    Quality.LOCAL_MISFIT: "The largest peaks are far from what the model expects{where}. Look "
+    "them up in the data; if they are real, try another threshold.",
+    Quality.BREAKING_LIMIT: f"The {BREAKING_PERIOD:,.0f}-year level is above {BREAKING:g} of the "
+    "water depth{where}, so breaking, tide and surge decide it. Check the depth, and carry a "
+    "deeper point's level inshore with a wave model.",
+    Quality.WIDE_INTERVAL: f"The upper limit of the {JUDGED_PERIOD:g}-year level is over "
+    f"{WIDEST:g} times the level"
+    "{where}. The record says too little about the tail: use a longer one.",
+    Quality.SIMPLER_MODEL: "The peaks could not support the whole model{where}, so the tail is "
+    "borrowed from other locations, or is the same for every sector and month.",
 }
+
+
+def is_wide(limits: Floats) -> Bools:
+    """From the (locations, 3) level of JUDGED_PERIOD, and its lower and upper limits."""
+    return np.asarray((limits[:, 0] > 0) & (limits[:, 2] > WIDEST * limits[:, 0]))
 
 
 def location_quality(model: FittedModel, chosen: Ints | None = None) -> Ints:
@@ -46,7 +71,7 @@ def location_quality(model: FittedModel, chosen: Ints | None = None) -> Ints:
 
     In a threshold ensemble, a flag on any one fit counts.
     """
-    flags = np.full(len(model.peaks.sites), Quality.NO_DATA, np.int8)
+    flags = np.full(len(model.peaks.sites), Quality.NO_DATA, np.int16)
     for locations in model.groups(chosen):
         monthly = model.peaks.exposure[locations].reshape(locations.size, 12, -1).mean(axis=2)
         found = [
@@ -55,6 +80,7 @@ def location_quality(model: FittedModel, chosen: Ints | None = None) -> Ints:
             *(each for fit in model.fits for each in _of_fit(model, fit, locations)),
         ]
         flags[locations] = np.bitwise_or.reduce([flag.value * present for flag, present in found])
+        flags[locations] |= 0 if model.doubts is None else model.doubts[locations]
     return flags if chosen is None else flags[chosen]
 
 
@@ -65,7 +91,10 @@ def _of_fit(model: FittedModel, fit: Fit, locations: Ints) -> list[tuple[Quality
     exceedances = np.bincount(row, exceeds(model.peaks.value[peak], threshold))
     failed = np.asarray(bool(fit.failures) | np.isnan(parameters.scale).any(axis=(1, 2)))
     low, high = PLAUSIBLE_SHAPES
-    implausible = ((parameters.shape < low) | (parameters.shape > high)).any(axis=(1, 2))
+    shape = parameters.shape
+    if isinstance(fit, LocalFit):  # the bins' shapes also make up for their unequal scales
+        shape = fit.tail.shape[model.domain.cell[locations], None, None]
+    implausible = ((shape < low) | (shape > high)).any(axis=(1, 2))
     return [
         (Quality.FIT_FAILED, failed),
         (Quality.FEW_EXCEEDANCES, exceedances < FEWEST_AT_A_LOCATION),
@@ -77,7 +106,7 @@ def set_quality(at_location: Ints, exceedances: Ints) -> Ints:
     """(locations, sectors, seasons): the location's flags, and whether each set is nearly empty."""
     few = (exceedances < FEWEST_IN_A_SET) & (at_location != Quality.NO_DATA)[:, None, None]
     flags: Ints = at_location[:, None, None] | Quality.FEW_EXCEEDANCES.value * few
-    return flags.astype(np.int8)
+    return flags.astype(np.int16)
 
 
 def warnings_about(model: FittedModel, quality: Ints) -> list[str]:
@@ -104,8 +133,8 @@ def meaning_of(flag: Quality, model: FittedModel, where: str = "") -> str:
 
 
 def _about_penalties(fit: Fit) -> Iterator[str]:
-    for name, stage in fit.stages.items():
-        if not (table := stage.table) or not table.names:
+    for name, table in fit.tables.items():
+        if not table.names:
             continue
         smallest = len(table.penalties) > 1 and PENALTY_RANGE[0] in table.best.values()
         if table.status[table.chosen].any():

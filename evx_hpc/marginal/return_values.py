@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from evx_hpc.arrays import Floats, Ints
-from evx_hpc.marginal.bootstrap import storm_copies
 from evx_hpc.marginal.curves import Curves, FittedCurves
 from evx_hpc.marginal.domain import Domain
-from evx_hpc.marginal.ensemble import Ensemble, bounds_of
+from evx_hpc.marginal.ensemble import ENSEMBLE_BINS, Ensemble, bounds_of
+from evx_hpc.marginal.local.fit import LocalFit
 from evx_hpc.marginal.model import FittedModel, Parameters
-from evx_hpc.marginal.quality import Quality, location_quality, set_quality
+from evx_hpc.marginal.quality import JUDGED_PERIOD, Quality, is_wide, location_quality, set_quality
 from evx_hpc.marginal.roots import exact_levels, interpolated_levels
+from evx_hpc.marginal.streams import storm_copies
 from evx_hpc.storms.arcs import ALL, Arc
 from evx_hpc.tasks import Mapper, in_turn
 
@@ -20,7 +21,6 @@ if TYPE_CHECKING:  # a worker has no need of pydantic
     from evx_hpc.config import schema
 
 CURVE_PERIODS = (1.0, 2.0, 5.0, 10.0, 20.0, 50.0, 100.0, 200.0, 500.0, 1e3, 2e3, 5e3, 1e4, 1e5)
-ENSEMBLE_BINS = 2048  # of a task; over all the members, larger ones would leave many ranks idle
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,7 @@ class ReturnValues:
     exceedances: Ints  # (locations, sectors, seasons) observed above the threshold
     set_quality: Ints  # (locations, sectors, seasons)
     quality: Ints  # (locations,)
+    concerns: Ints  # (locations,) the same, with the flag that a model of format 1 only warns of
 
 
 def return_values(
@@ -70,13 +71,16 @@ def return_values(
     levels = np.full((*shape, len(request.periods), 3 + len(request.quantiles)), np.nan)
     exceedances = np.zeros(shape, np.int32)
     curve = np.full((shape[0], len(request.curve_periods), 3), np.nan)
-    quality = np.full(shape[0], Quality.NO_DATA, np.int8)
+    quality = np.full(shape[0], Quality.NO_DATA, np.int16)
     done = mapper(_at_locations, (model, request, ensemble), groups, "return values")
     for locations, part in zip(groups, done, strict=True):
         rows = np.searchsorted(reported, locations)
         levels[rows], curve[rows], exceedances[rows], quality[rows] = part.value
     failed = quality & Quality.FIT_FAILED != 0
     levels[failed] = curve[failed] = np.nan
+    concerns = quality
+    if model.doubts is None:
+        quality = quality & ~Quality.WIDE_INTERVAL.value
     return ReturnValues(
         level=levels[..., 0],
         bounds=levels[..., 1:3] if ensemble else None,
@@ -85,6 +89,7 @@ def return_values(
         exceedances=exceedances,
         set_quality=set_quality(quality, exceedances),
         quality=quality,
+        concerns=concerns,
     )
 
 
@@ -101,7 +106,7 @@ def _at_locations(
     curves = Curves(model, locations, sectors, seasons, request.dissipation)
     fits = [FittedCurves(curves, model.parameters(locations, fit)) for fit in model.fits]
     periods, counts = np.array(request.periods), -np.log(request.quantiles)
-    along = np.array(request.curve_periods)
+    along = np.array([*request.curve_periods, JUDGED_PERIOD])
 
     rates = np.outer(1 / periods, [1.0] if ensemble else [1.0, *counts])
     exact = np.mean([exact_levels(fit, rates.ravel(), 1 / along) for fit in fits], axis=0)
@@ -112,7 +117,7 @@ def _at_locations(
         bounds, curve_bounds, maximum = _over_ensemble(
             model, locations, fits, ensemble, periods, along, counts
         )
-        if ensemble.method == "reflected":
+        if ensemble.reflected:
             bounds, curve_bounds = _holding(bounds, level), _holding(curve_bounds, curve)
     values = np.concatenate([level, bounds, maximum], axis=-1)
     # Visitors are counted from observed storms, whose noise could lift a part above the whole.
@@ -121,7 +126,12 @@ def _at_locations(
     asked = np.s_[:, -len(request.sectors) :, -len(request.seasons) :]
     exceedances = fits[(len(fits) - 1) // 2].exceedances()
     curve = np.concatenate([curve, curve_bounds], axis=-1)
-    return values[asked], curve, exceedances[asked], location_quality(model, locations)
+    if isinstance(fit := model.central, LocalFit):  # its tails stay under this but for the far end
+        ceiling = fit.tail.ceiling[model.domain.cell[locations], None, None]
+        values, curve = np.minimum(values, ceiling[..., None, None]), np.minimum(curve, ceiling)
+    quality = location_quality(model, locations)
+    quality |= Quality.WIDE_INTERVAL.value * is_wide(curve[:, -1])
+    return values[asked], curve[:, :-1], exceedances[asked], quality
 
 
 def _holding(bounds: Floats, level: Floats) -> Floats:
@@ -140,7 +150,7 @@ def _over_ensemble(
 ) -> tuple[Floats, Floats, Floats]:
     """The limits of the levels and of the curve, and the quantiles of the members' maximum."""
     curves, members = fits[0].curves, ensemble.index.size
-    fields = vars(ensemble.parameters(model.domain, locations)).values()
+    fields = ensemble.parameters(model, locations).fields
     levels = np.empty((members, *curves.shape, periods.size), np.float32)
     overall = np.empty((locations.size, 1, members, curves.levels.shape[1]), np.float32)
     exceeded = np.zeros((periods.size, *curves.shape, curves.levels.shape[1]), np.float32)

@@ -101,11 +101,16 @@ def exceeds(value: Floats, threshold: Floats) -> Bools:
 def bin_exposure(peaks: Peaks, domain: Domain) -> Floats:
     """(bins,) years for which each bin was observed, summed over its locations."""
     cells, seasons, directions = domain.shape
+    years = np.zeros((cells, seasons))
+    np.add.at(years, domain.cell, season_years(peaks.exposure, seasons))
+    return np.repeat(years.ravel(), directions)
+
+
+def season_years(exposure: Floats, seasons: int) -> Floats:
+    """(..., seasons) years for which each of that many equal parts of the year was observed."""
     arcs = [Arc("", season * 360 / seasons, 360 / seasons) for season in range(seasons)]
     share = bin_shares(slot_centres(SEASON_SLOTS), arcs)
-    years = np.zeros((cells, seasons))
-    np.add.at(years, domain.cell, peaks.exposure @ (share.T / share.sum(axis=1)))
-    return np.repeat(years.ravel(), directions)
+    return np.asarray(exposure @ (share.T / share.sum(axis=1)))
 
 
 def years_behind(

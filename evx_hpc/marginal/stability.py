@@ -101,12 +101,12 @@ def _shapes(job: tuple[FittedModel, Ensemble | None], locations: Ints) -> Floats
     shape = np.full((locations.size, 3), np.nan)
     shape[:, 0] = mean_shape(model.parameters(locations))
     if ensemble:
-        shape[:, 1:] = bounds_of(mean_shape(ensemble.parameters(model.domain, locations))).T
+        shape[:, 1:] = bounds_of(mean_shape(ensemble.parameters(model, locations))).T
     return shape
 
 
 def _too_high(peaks: Peaks, probability: float) -> AtThreshold:
-    quality = np.full(len(peaks.sites), Quality.NO_DATA, np.int8)
+    quality = np.full(len(peaks.sites), Quality.NO_DATA, np.int16)
     quality[peaks.location] = Quality.FIT_FAILED | Quality.FEW_EXCEEDANCES
     blank = np.full((len(peaks.sites), 3), np.nan)
     warning = f"Fewer than {FEWEST_EXCEEDING_STORMS} storms exceed the threshold: it is too high."

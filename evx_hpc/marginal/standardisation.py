@@ -12,8 +12,8 @@ from dataclasses import replace
 import numpy as np
 
 from evx_hpc.arrays import Floats
-from evx_hpc.marginal.model import StageFit
 from evx_hpc.marginal.sample import Sample
+from evx_hpc.marginal.spline_fit import StageFit
 from evx_hpc.smoothing.glam import TensorBasis
 from evx_hpc.smoothing.solver import Status
 

@@ -4,6 +4,8 @@ from enum import IntEnum
 
 import numpy as np
 
+from evx_hpc.arrays import Ints
+
 
 class Stream(IntEnum):
     ANGLES = 0
@@ -15,8 +17,15 @@ class Stream(IntEnum):
     QUESTIONS = 6
     FINDINGS = 7
     MARGINS = 8
+    POOLING = 9
     FIGURES = 100
 
 
 def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:
     return np.random.default_rng([seed, stream, index])
+
+
+def storm_copies(seed: int, index: int, storms: int) -> Ints:
+    """(storms,) how often resample `index` draws each storm."""
+    drawn = generator(seed, Stream.RESAMPLES, index).integers(storms, size=storms)
+    return np.bincount(drawn, minlength=storms)

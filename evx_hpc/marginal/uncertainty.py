@@ -12,18 +12,6 @@ if TYPE_CHECKING:
 
 STEADY = 100  # resamples, below which the limits move noticeably with the seed
 
-MEASURED = {
-    # (intervals, penalties, many locations): from the tables of docs/uncertainty.md, the percent
-    # coverage at 100 and at 10,000 years, over the climates and sectors there.
-    ("reflected", "keep", True): ("90 to 96", "85 to 94"),
-    ("reflected", "keep", False): ("87 to 100", "85 to 100"),
-    ("reflected", "choose", True): ("89 to 92", "88 to 91"),
-    ("percentile", "choose", True): ("86 to 87", None),
-    ("percentile", "keep", True): ("70 to 83", None),
-    ("percentile", "keep", False): ("74 to 87", None),
-}
-OTHER_FORMS = {("reflected", "keep", True): ("89 to 96", None)}  # over those of docs/forms.md
-
 
 @dataclass(frozen=True)
 class Uncertainty:
@@ -45,16 +33,9 @@ def _statement(model: FittedModel, ensemble: Ensemble) -> str:
     failed = model.resamples.failed.size if model.resamples else 0
     made = f"95% intervals from {ensemble.index.size} storm resamples"
     made += f" ({failed} more failed)" if failed else ""
-    basin = model.observed.size > 1
-    settings = ensemble.method, ensemble.penalties, basin
-    coverage = (MEASURED if model.domain.has_default_form else OTHER_FORMS).get(settings)
-    uncorrected = ensemble.method == "reflected" and not model.central.bias.any()
-    if coverage is None or uncorrected or len(model.fits) > 1:
-        return f"{made}. Their coverage with these settings has not been measured."
-    far = f", and the 10,000-year level {coverage[1]}%" if coverage[1] else ""
     return (
-        f"{made}. On synthetic {'basins' if basin else 'sites'}, such intervals held the true "
-        f"100-year level {coverage[0]}% of the time{far}. They leave out errors in the data."
+        f"{made}. They leave out errors in the data. The manual's page on uncertainty says how "
+        "often such intervals have held a known truth."
     )
 
 

@@ -36,6 +36,11 @@ from evx_hpc.tasks import Mapper
 
 log = logging.getLogger("evx_hpc")
 
+REPLACED = (
+    "%s is from an earlier release, and is fitted again. That release's model is now "
+    "'form: {local: false}'."
+)
+
 
 Arguments = ParamSpec("Arguments")
 Outcome = TypeVar("Outcome")
@@ -169,8 +174,12 @@ class Analysis:
             if is_current(self.folder.model, key) and self._is_readable():
                 log.info("The fit is already done.")
             else:
+                if (stored := provenance_of(self.folder.model)) and stored.predates_local:
+                    log.warning(REPLACED, self.folder.model)
                 log.info("Fitting on %d rank%s.", self.farm.ranks, "s" * (self.farm.ranks > 1))
-                if self._inputs.peaks.value.size >= FEWEST_COMPILED:
+                if self.config.asks_for_local:
+                    self.farm.preload("evx_hpc.marginal.local.fit")
+                elif self._inputs.peaks.value.size >= FEWEST_COMPILED:
                     self.farm.preload("evx_hpc.marginal.kernels.passes")
                 fitted = fit_model(self._inputs.peaks, self.config, self._mappers(journal.map))
                 self._stored = StoredModel(fitted, self._inputs.provenance(key))

@@ -56,12 +56,17 @@ class Inputs:
     def model_key(self) -> str:
         return self.key_without()
 
-    def key_without(self, *sections: str) -> str:
-        """Of the peaks, and of the settings of the fit other than `sections`."""
-        peaks = provenance_of(self.peaks_file)
+    def key_without(self, *sections: str, local: bool | None = None) -> str:
+        """Of the peaks, and of the settings of the fit other than `sections`.
+
+        The paper's model has the key that it had in format 1, so that such a fit is still current.
+        """
+        peaks, config = provenance_of(self.peaks_file), self._config
         included = set(FitSettings.model_fields) - set(sections)
-        settings = self._config.model_dump(mode="json", include=included, exclude_defaults=True)
-        return digest(peaks and peaks.key, settings)
+        unsaid = config.model_copy(update={"form": config.form.model_copy(update={"local": None})})
+        settings = unsaid.model_dump(mode="json", include=included, exclude_defaults=True)
+        local = config.asks_for_local if local is None else local
+        return digest(peaks and peaks.key, settings | ({"local": True} if local else {}))
 
     def provenance(self, key: str) -> Provenance:
         # Results get passed on, and an account name is no part of how they were made.
@@ -71,6 +76,11 @@ class Inputs:
     def underlie(self, fit: Provenance, may_pick: bool) -> bool:
         """Whether `fit` is to these data and settings. Writes nothing, unless it `may_pick`."""
         stored = Config.model_validate(fit.config)
+        local = stored.asks_for_local and not fit.predates_local
+        # A config that does not say which model it wants still owns the results of format 1.
+        owns = fit.predates_local and self._config.form.local is None
+        if not owns and local != self._config.asks_for_local:
+            return False
         if _fit_settings(stored) != _fit_settings(self._config):
             return False
         if self._are_absent() and _reading(stored) == _reading(self._config):
@@ -79,7 +89,7 @@ class Inputs:
         if fit.input_fingerprint == self.fingerprint:
             return True
         # Files that were saved again may hold the same peaks.
-        return bool(may_pick or self._picked()) and fit.key == self.model_key
+        return bool(may_pick or self._picked()) and fit.key == self.key_without(local=local)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -103,7 +113,7 @@ class Inputs:
 
 
 def _fit_settings(config: Config) -> dict[str, Any]:
-    return config.model_dump(include=set(FitSettings.model_fields))
+    return config.model_dump(include=set(FitSettings.model_fields), exclude={"form": {"local"}})
 
 
 def _reading(config: Config) -> tuple[Any, ...]:

@@ -1,11 +1,11 @@
 """The attributes by which results say how far to trust them."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from evx_hpc.arrays import Ints
+from evx_hpc.marginal.description import has_shape_prior
 from evx_hpc.marginal.model import FittedModel
 from evx_hpc.marginal.quality import Quality, warnings_about
 from evx_hpc.marginal.uncertainty import Uncertainty
@@ -13,7 +13,7 @@ from evx_hpc.store.cf import time_step_of
 
 FLAGS = {
     "standard_name": "status_flag",
-    "flag_masks": np.array([flag.value for flag in Quality], np.int8),
+    "flag_masks": np.array([flag.value for flag in Quality], np.int16),
     "flag_meanings": " ".join(str(flag.name).lower() for flag in Quality),
 }
 LOCATION_FLAGS = FLAGS | {"long_name": "quality of the fit at this location; 0 is good"}
@@ -29,18 +29,16 @@ def about_limit(
 
 
 def about_model(
-    title: str,
-    model: FittedModel,
-    quality: Ints,
-    uncertainty: Uncertainty | None,
-    more_warnings: Sequence[str] = (),
+    title: str, model: FittedModel, quality: Ints, uncertainty: Uncertainty | None
 ) -> dict[str, Any]:
     about: dict[str, Any] = {"title": f"{title} of {model.peaks.response.long_name}"}
     about |= time_step_of(model.peaks)
     if model.central.probability is not None:
         probabilities = [fit.probability for fit in model.fits]
         about["threshold_probability"] = probabilities if model.fits[1:] else probabilities[0]
-    about["bias_correction"] = "applied" if model.central.bias.any() else "none"
+    about["model"] = "local" if model.domain.local else "smooth"
+    about["shape_prior"] = "applied" if has_shape_prior(model) else "none"
+    about["bias_correction"] = "applied" if model.central.corrected else "none"
     if uncertainty and model.resamples:
         about["resamples"] = np.int32(model.resamples.index.size)
         about["failed_resamples"] = np.int32(model.resamples.failed.size)
@@ -49,7 +47,6 @@ def about_model(
     if warnings := [
         *warnings_about(model, quality),
         *(uncertainty.warnings if uncertainty else ()),
-        *more_warnings,
     ]:
         about["warnings"] = "\n".join(warnings)
     return about

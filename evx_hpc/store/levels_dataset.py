@@ -9,7 +9,6 @@ import xarray as xr
 from evx_hpc.arrays import Floats, Ints
 from evx_hpc.marginal.model import FittedModel
 from evx_hpc.marginal.return_values import Request, return_values
-from evx_hpc.marginal.runaway import runaway_warnings
 from evx_hpc.marginal.uncertainty import Uncertainty
 from evx_hpc.store.about import EXCEEDANCES, FLAGS, LOCATION_FLAGS, about_limit, about_model
 from evx_hpc.store.cf import in_units, on_sites, site_coordinates
@@ -82,8 +81,7 @@ def return_values_dataset(
         variables |= _curve(values.curve, model, uncertainty)
     meaning = {"long_name": "probability of not being exceeded", "units": "1"}
     coordinates["quantile"] = ("quantile", np.array(request.quantiles), meaning)
-    runaway = runaway_warnings(values.curve, request.curve_periods)
-    about = about_model("Return values", model, values.quality, uncertainty, runaway)
+    about = about_model("Return values", model, values.concerns, uncertainty)
     about["dissipation"] = "included" if request.dissipation and model.peaks.visits else "none"
     return xr.Dataset(variables, coordinates, about)
 

@@ -1,7 +1,6 @@
 """model.h5: enough to compute any return value without the input."""
 
 import json
-from dataclasses import fields
 from pathlib import Path
 
 import h5py
@@ -9,26 +8,31 @@ import numpy as np
 
 from evx_hpc.marginal.cross_validation import LookupTable
 from evx_hpc.marginal.domain import AXES, Axis, Domain
-from evx_hpc.marginal.model import (
-    STAGES,
-    STANDARDISING_STAGES,
-    Fit,
-    FittedModel,
-    Resamples,
-    StageFit,
-)
+from evx_hpc.marginal.local.fit import LocalFit
+from evx_hpc.marginal.local.tail import Tail, TailSettings
+from evx_hpc.marginal.model import Fit, FittedModel, Parameters, Resamples
+from evx_hpc.marginal.spline_fit import STAGES, STANDARDISING_STAGES, SplineFit, StageFit
 from evx_hpc.marginal.threshold import Ties
 from evx_hpc.smoothing.bases import Margin
 from evx_hpc.smoothing.solver import Status
 from evx_hpc.store.atomic import replacing
-from evx_hpc.store.hdf5 import opened
+from evx_hpc.store.hdf5 import attributes_of, opened
 from evx_hpc.store.peak_arrays import arrays_of, description_of, peaks_from
 from evx_hpc.store.stored_model import StoredModel
 
 STAGE_ARRAYS = ("coefficients", "centre", "widening")
-TABLE_ARRAYS = [
-    field.name for field in fields(LookupTable) if field.name not in ("names", "chosen")
-]
+TABLE_ARRAYS = ("penalties", "lack_of_fit", "status", "seconds", "rank", "coefficients")
+RESAMPLE_ARRAYS = ("index", "status", "coefficients", "centre", "seconds", "rank")
+PARAMETERS = ("threshold", "rate", "shape", "scale")
+TAIL_ARRAYS = (
+    *PARAMETERS,
+    "ceiling",
+    "borrowed",
+    "ends",
+    "weights",
+    "shape_quantiles",
+    "error_share",
+)
 
 
 def write_model(path: Path, stored: StoredModel) -> None:
@@ -37,7 +41,9 @@ def write_model(path: Path, stored: StoredModel) -> None:
         file.attrs.update(stored.provenance.attributes())
         file.create_group("peaks").update(arrays_of(model.peaks))
         file["peaks"].attrs["description"] = description_of(model.peaks)
-        file.create_group("ties").update(vars(model.ties))
+        file.create_group("ties").update(value=model.ties.value, hair=model.ties.hair)
+        if model.doubts is not None:
+            file["doubts"] = model.doubts
         _write_domain(file.create_group("domain"), model.domain)
         for number, fit in enumerate(model.fits):
             group = file.create_group(f"thresholds/{number}")
@@ -59,33 +65,73 @@ def read_model(path: Path) -> StoredModel:
             ties=Ties(file["ties/value"][...], file["ties/hair"][...]),
             fits=tuple(_read_fit(fits[str(number)]) for number in range(len(fits))),
             resamples=read_resamples(file["bootstrap"]) if "bootstrap" in file else None,
+            doubts=file["doubts"][...] if "doubts" in file else None,
         )
         key = file["bootstrap"].attrs["key"] if model.resamples else ""
     return StoredModel(model, provenance, key)
 
 
 def write_resamples(group: h5py.Group, resamples: Resamples) -> None:
-    for name, array in vars(resamples).items():
-        group.create_dataset(name, data=array, fletcher32=True)  # so that damage is noticed
+    for name in RESAMPLE_ARRAYS:
+        array = getattr(resamples, name)
+        group.create_dataset(name, data=array, fletcher32=array.size > 0)  # to notice damage
     _explain(group["status"])
 
 
 def read_resamples(group: h5py.Group) -> Resamples:
-    return Resamples(**{field.name: group[field.name][...] for field in fields(Resamples)})
+    return Resamples(**{name: group[name][...] for name in RESAMPLE_ARRAYS})
 
 
 def _write_fit(group: h5py.Group, fit: Fit) -> None:
     if fit.probability is not None:
         group.attrs["threshold_probability"] = fit.probability
+    for name, table in fit.tables.items():
+        _write_table(group.create_group(f"cross_validation/{name}"), table)
+    if isinstance(fit, LocalFit):
+        _write_local(group, fit)
+        return
+    assert isinstance(fit, SplineFit)
     group["bias"] = fit.bias
     for name, stage in fit.stages.items():
         group.update({f"{array}/{name}": getattr(stage, array) for array in STAGE_ARRAYS})
         group[f"coefficients/{name}"].attrs["status"] = stage.status.value
-        if stage.table:
-            _write_table(group.create_group(f"cross_validation/{name}"), stage.table)
+
+
+def _write_local(group: h5py.Group, fit: LocalFit) -> None:
+    group.update({f"tail/{name}": getattr(fit.tail, name) for name in TAIL_ARRAYS})
+    group.update({f"bins/{name}": getattr(fit.bins, name) for name in PARAMETERS})
+    group["bins/unanchored"], settings = fit.unanchored, fit.settings
+    given = {"probability": settings.probability, "value": settings.value}
+    group["tail"].attrs.update({name: each for name, each in given.items() if each is not None})
+    group["tail"].attrs.update(
+        shape_prior=int(settings.with_prior),
+        corrected=int(settings.corrected),
+        seed=str(settings.seed),
+    )
+
+
+def _read_local(group: h5py.Group, probability: float | None) -> LocalFit:
+    about = attributes_of(group["tail"])
+    return LocalFit(
+        probability,
+        settings=TailSettings(
+            about.get("probability"),
+            about.get("value"),
+            bool(about["shape_prior"]),
+            bool(about["corrected"]),
+            int(about["seed"]),
+        ),
+        tail=Tail(**{name: group[f"tail/{name}"][...] for name in TAIL_ARRAYS}),
+        bins=Parameters(*(group[f"bins/{name}"][...] for name in PARAMETERS)),
+        unanchored=group["bins/unanchored"][...],
+        table=_read_table(group.get("cross_validation/gp")),
+    )
 
 
 def _read_fit(group: h5py.Group) -> Fit:
+    probability = attributes_of(group).get("threshold_probability")
+    if "tail" in group:
+        return _read_local(group, probability)
     stages = {
         name: StageFit(
             status=Status(group[f"coefficients/{name}"].attrs["status"]),
@@ -95,14 +141,14 @@ def _read_fit(group: h5py.Group) -> Fit:
         for name in (*STANDARDISING_STAGES, *STAGES)
         if name in STAGES or name in group["coefficients"]
     }
-    probability = group.attrs.get("threshold_probability")
-    return Fit(None if probability is None else float(probability), stages, group["bias"][...])
+    return SplineFit(probability, stages, group["bias"][...])
 
 
 def _write_domain(group: h5py.Group, domain: Domain) -> None:
     group["cell"] = domain.cell
     group.attrs["varies_with"] = json.dumps(domain.varies_with)
     group.attrs["standardised"] = int(domain.standardised)
+    group.attrs["local"] = int(domain.local)
     for axis in domain.axes:
         own = group.create_group(axis.name)
         own.update(centres=axis.centres, basis=axis.margin.basis, roughness=axis.margin.roughness)
@@ -125,7 +171,8 @@ def _read_domain(group: h5py.Group) -> Domain:
     )
     restricted = json.loads(group.attrs["varies_with"]).items()
     varies_with = {parameter: tuple(names) for parameter, names in restricted}
-    return Domain(axes, group["cell"][...], varies_with, bool(group.attrs["standardised"]))
+    standardised, local = bool(group.attrs["standardised"]), bool(group.attrs.get("local"))
+    return Domain(axes, group["cell"][...], varies_with, standardised, local)
 
 
 def _write_table(group: h5py.Group, table: LookupTable) -> None:

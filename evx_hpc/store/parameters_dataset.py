@@ -24,6 +24,9 @@ def parameters_dataset(
     if "location" in sites.dimensions or any(axis.name == "space" for axis in domain.axes):
         spatial, coordinates = sites.dimensions, site_coordinates(sites)
         locations = places = observed
+        if domain.local and sites.grid:  # a grid of one row has no latitude to vary with
+            spatial = {name: size for name, size in spatial.items() if name in domain}
+            coordinates = {name: coordinates[name] for name in spatial}
     else:
         spatial = {name: domain.centres(name).size for name in SPATIAL if name in domain}
         coordinates = {} if sites.grid else site_coordinates(sites)

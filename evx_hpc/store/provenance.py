@@ -11,7 +11,7 @@ from typing import Any, Self
 from evx_hpc.errors import InputError
 from evx_hpc.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class NewerFormatError(InputError):
@@ -23,6 +23,11 @@ class Provenance:
     config: Mapping[str, Any]  # resolved, with every default filled in
     input_fingerprint: str  # of the data files and the settings that read them
     key: str  # of everything that this file's numbers depend on
+
+    @property
+    def predates_local(self) -> bool:
+        """Whether the settings are those of format 1, which had only the paper's model."""
+        return "shape_prior" not in self.config.get("form", {})
 
     def attributes(self) -> dict[str, Any]:
         return {

@@ -21,7 +21,10 @@ class StoredModel:
 
     @property
     def config(self) -> Config:
-        return Config.model_validate(self.provenance.config)
+        settings = dict(self.provenance.config)
+        if self.provenance.predates_local:
+            settings["form"] = settings.get("form", {}) | {"local": False}
+        return Config.model_validate(settings)
 
     @property
     def resamples(self) -> Resamples | None:

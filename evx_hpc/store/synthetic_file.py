@@ -10,11 +10,14 @@ from evx_hpc.arrays import Floats
 from evx_hpc.store.cf import COORDINATES, in_units, on_sites, site_coordinates
 from evx_hpc.store.levels_dataset import by_set, level_coordinates
 from evx_hpc.storms.arcs import ALL, MONTHS, OCTANTS
-from evx_hpc.storms.basin import Basin
-from evx_hpc.storms.climate import Climate
 from evx_hpc.storms.peaks import Peaks, Response
-from evx_hpc.storms.synthetic import NODES, true_levels
+from evx_hpc.storms.sites import Sites
+from evx_hpc.synthetic.basin import Basin
+from evx_hpc.synthetic.climate import Climate
+from evx_hpc.synthetic.presets import SeaSample
+from evx_hpc.synthetic.smooth_basins import NODES, true_levels
 
+DEPTH = {"standard_name": "sea_floor_depth_below_sea_surface", "units": "m"}
 STANDARD_NAMES = {
     "hs": "sea_surface_wave_significant_height",
     "direction": "sea_surface_wave_from_direction",
@@ -22,7 +25,7 @@ STANDARD_NAMES = {
 }
 
 
-def peak_cube(climate: Climate, peaks: Peaks) -> xr.Dataset:
+def peak_cube(peaks: Peaks, years: float, comment: str) -> xr.Dataset:
     def cube(name: str, values: Floats, attributes: dict[str, str]) -> xr.Variable:
         filled = np.full((len(peaks.sites), peaks.storms), np.nan, np.float32)
         filled[peaks.location, peaks.storm] = values
@@ -37,12 +40,22 @@ def peak_cube(climate: Climate, peaks: Peaks) -> xr.Dataset:
         season = np.zeros(peaks.storms, np.float32)
         season[peaks.storm] = peaks.season
         variables["season"] = xr.Variable("storm", season, COORDINATES["season"])
-    about = {
-        "title": "Synthetic storm peaks",
-        "record_years": climate.basin.years,
-        "comment": basin_comment(climate.basin),
-    }
+    if peaks.depth is not None:
+        variables["depth"] = on_sites(peaks.depth.astype(np.float32), (), peaks.sites)
+        variables["depth"].attrs = DEPTH
+    about = {"title": "Synthetic storm peaks", "record_years": years, "comment": comment}
     return xr.Dataset(variables, site_coordinates(peaks.sites), about)
+
+
+def sea_datasets(
+    name: str, sample: SeaSample, periods: Sequence[float]
+) -> tuple[xr.Dataset, xr.Dataset]:
+    """The peak cube of a test sea, and its truth."""
+    data = peak_cube(sample.peaks, sample.years, f"The test sea '{name}', with seed {sample.seed}")
+    if len(names := [each.name for each in sample.sea.populations]) > 1:
+        kinds = np.array(names, object)[sample.population]
+        data["population"] = xr.Variable("storm", kinds, {"long_name": "kind of storm"})
+    return data, _truth(sample.true_levels(periods), periods, sample.peaks.sites)
 
 
 def basin_comment(basin: Basin) -> str:
@@ -53,9 +66,12 @@ def truth_dataset(
     climate: Climate, periods: Sequence[float], nodes: tuple[int, int] = NODES
 ) -> xr.Dataset:
     sectors, seasons = (ALL, *OCTANTS), (ALL, *MONTHS) if climate.basin.seasonal else (ALL,)
-    levels = true_levels(climate, periods, sectors, seasons, nodes)
-    about = in_units(Response(), "true return level")
+    return _truth(true_levels(climate, periods, sectors, seasons, nodes), periods, climate.sites)
+
+
+def _truth(levels: Floats, periods: Sequence[float], sites: Sites) -> xr.Dataset:
+    seasons, about = (ALL, *MONTHS)[: levels.shape[2]], in_units(Response(), "true return level")
     return xr.Dataset(
-        {"return_level": by_set(levels, ("period",), climate.sites, about)},
-        level_coordinates(periods, sectors, seasons, climate.sites),
+        {"return_level": by_set(levels, ("period",), sites, about)},
+        level_coordinates(periods, (ALL, *OCTANTS), seasons, sites),
     )

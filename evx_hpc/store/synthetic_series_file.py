@@ -8,7 +8,7 @@ import xarray as xr
 from evx_hpc.errors import InputError
 from evx_hpc.store.cf import COORDINATES, site_coordinates
 from evx_hpc.store.synthetic_file import STANDARD_NAMES, basin_comment, truth_dataset
-from evx_hpc.storms.synthetic_series import FIRST_YEAR, Hindcast, Year
+from evx_hpc.synthetic.series import FIRST_YEAR, Hindcast, Year
 
 LARGEST_DATASET = 4e9  # bytes
 TRUTH_NODES = (48, 24)  # a third of the work of a peak cube's, for the larger grids of a series

@@ -1,5 +1,6 @@
 """Storm peaks: the one form that every input takes before it is modelled."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,6 +13,7 @@ from evx_hpc.errors import InputError
 from evx_hpc.storms.sites import Sites
 
 ALMOST_A_YEAR = 0.99
+METRES = ("m", "metre", "metres", "meter", "meters")
 SEASON_SLOTS = 72
 """Observed time is kept in this many equal parts of the year, six to a month."""
 
@@ -23,6 +25,25 @@ class Response:
     name: str = "hs"  # as in the user's file
     long_name: str = "significant wave height"
     units: str = "m"  # empty when unknown
+
+    @property
+    def is_wave_height(self) -> bool:
+        named = self.name.lower() in ("hs", "swh", "hm0", "vhm0", "hsig", "wvht")
+        return named or {"significant", "height"} <= self._words
+
+    @property
+    def is_wave_height_in_metres(self) -> bool:
+        return self.is_wave_height and self.units.lower() in METRES
+
+    @property
+    def is_wind_speed(self) -> bool:
+        named = re.fullmatch(r"(wspd|wnd|ws|gst)\d*|(si|w|u|fg)\d+", self.name.lower())
+        other = self._words & {"wave", "waves", "sea", "stress", "current", "direction", "surge"}
+        return bool(named or self._words & {"wind", "windspeed", "gust", "gusts"}) and not other
+
+    @property
+    def _words(self) -> set[str]:
+        return set(re.findall("[a-z]+", f"{self.name} {self.long_name}".lower()))
 
 
 VISIT_DIRECTIONS = 48

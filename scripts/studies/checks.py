@@ -21,8 +21,8 @@ from evx_hpc.marginal.return_values import Request, return_values
 from evx_hpc.pipeline.picking import peaks_of
 from evx_hpc.readers import data_from_memory, open_data
 from evx_hpc.storms.arcs import ALL
-from evx_hpc.storms.basin import Basin
-from evx_hpc.storms.synthetic import synthesise
+from evx_hpc.synthetic.basin import Basin
+from evx_hpc.synthetic.smooth_basins import synthesise
 
 from .measuring import SHARED, print_table
 

@@ -14,8 +14,8 @@ from evx_hpc.marginal.fitting import fit_model
 from evx_hpc.marginal.return_values import Request, return_values
 from evx_hpc.marginal.uncertainty import Uncertainty
 from evx_hpc.storms.arcs import ALL, OCTANTS
-from evx_hpc.storms.basin import Basin
-from evx_hpc.storms.synthetic import synthesise, true_levels
+from evx_hpc.synthetic.basin import Basin
+from evx_hpc.synthetic.smooth_basins import synthesise, true_levels
 
 from .calibration import PERIODS, SHAPES, WELL_FILLED
 from .measuring import hardware, print_table

@@ -5,8 +5,8 @@ import pytest
 from scipy.stats import genpareto, kstest, spearmanr
 
 from evx_hpc.marginal.bias import Footprints
-from evx_hpc.storms.basin import Basin
-from evx_hpc.storms.synthetic import synthesise
+from evx_hpc.synthetic.basin import Basin
+from evx_hpc.synthetic.smooth_basins import synthesise
 from tests.making import fitted, site_peaks
 
 

@@ -14,8 +14,8 @@ from evx_hpc.marginal.quality import Quality
 from evx_hpc.marginal.return_values import Request, return_values
 from evx_hpc.marginal.uncertainty import Uncertainty
 from evx_hpc.storms.arcs import ALL
-from evx_hpc.storms.basin import Basin
-from evx_hpc.storms.synthetic import synthesise
+from evx_hpc.synthetic.basin import Basin
+from evx_hpc.synthetic.smooth_basins import synthesise
 from tests.made_series import hindcast, picked
 from tests.making import QUICK, fitted, levels_of, site_peaks
 

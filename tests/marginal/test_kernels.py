@@ -19,8 +19,8 @@ from evx_hpc.marginal.rate import RateStage
 from evx_hpc.marginal.sample import Sample, bin_exposure
 from evx_hpc.marginal.threshold import ThresholdStage
 from evx_hpc.smoothing.solver import Status
-from evx_hpc.storms.basin import Basin
-from evx_hpc.storms.synthetic import synthesise
+from evx_hpc.synthetic.basin import Basin
+from evx_hpc.synthetic.smooth_basins import synthesise
 from tests.running import QUICK, execute, load, run, succeeded, write_basin
 
 COVARIATES = {

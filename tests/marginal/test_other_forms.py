@@ -14,9 +14,9 @@ from evx_hpc.marginal import independent, sample
 from evx_hpc.marginal.quality import Quality
 from evx_hpc.smoothing.solver import Status
 from evx_hpc.storms.arcs import ALL
-from evx_hpc.storms.basin import Basin
+from evx_hpc.synthetic.basin import Basin
 from evx_hpc.storms.sites import Sites, on_plane
-from evx_hpc.storms.synthetic import synthesise, true_levels
+from evx_hpc.synthetic.smooth_basins import synthesise, true_levels
 from tests.making import QUICK, fitted, levels_of, site_peaks
 
 FIRST = np.array([0])

@@ -4,8 +4,8 @@ from scipy.stats import genpareto
 
 from evx_hpc.marginal.quality import Quality
 from evx_hpc.storms.arcs import ALL, Arc, bin_shares
-from evx_hpc.storms.basin import Basin
-from evx_hpc.storms.synthetic import synthesise
+from evx_hpc.synthetic.basin import Basin
+from evx_hpc.synthetic.smooth_basins import synthesise
 from tests.making import fitted, levels_of, site_peaks
 
 FIRST = np.array([0])

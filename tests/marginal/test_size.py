@@ -3,8 +3,8 @@ import pytest
 from evx_hpc.config.schema import FitSettings
 from evx_hpc.errors import InputError
 from evx_hpc.marginal.binning import check_settings_alone
-from evx_hpc.storms.basin import Basin
-from evx_hpc.storms.synthetic import synthesise
+from evx_hpc.synthetic.basin import Basin
+from evx_hpc.synthetic.smooth_basins import synthesise
 from tests.making import fitted
 
 

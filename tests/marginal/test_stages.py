@@ -16,8 +16,8 @@ from evx_hpc.marginal.sample import Sample, bin_exposure
 from evx_hpc.marginal.scaling_law import penalty_centre
 from evx_hpc.marginal.threshold import BANDWIDTH, ThresholdStage
 from evx_hpc.smoothing.solver import Status
-from evx_hpc.storms.basin import Basin
-from evx_hpc.storms.synthetic import synthesise
+from evx_hpc.synthetic.basin import Basin
+from evx_hpc.synthetic.smooth_basins import synthesise
 from tests import explicit
 
 PENALTIES = {"space": 0.02, "direction": 0.05, "shape_stiffness": 20.0}

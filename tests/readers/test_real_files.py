@@ -39,7 +39,7 @@ def test_real_text_tables_are_understood(
     ("pattern", "shape", "largest", "first", "last", "has"),
     [
         ("nsw*/SYDDOW*", (174953, 1), 8.43, "1992-03-03", "2016-02-01", "direction tp"),
-        ("era5*/*.nc", (14592, 9), 4.31, "2016-01-01", "2025-12-26", "direction"),
+        ("era5-caribbean/*.nc", (14592, 9), 4.31, "2016-01-01", "2025-12-26", "direction"),
         ("nora10-point/*", (64280, 1), 13.4, "1958-01-01", "1979-12-31", "direction tp"),
         ("waverys*/*.nc", (126601, 1), 5.61, "1980-01-01", "2023-04-30", "direction tp"),
         ("ec-benchmark/*", (175320, 1), 11.7976, "1996-01-01", "2017-10-02", ""),

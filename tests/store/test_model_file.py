@@ -12,8 +12,8 @@ from evx_hpc.marginal.bootstrap import Bootstrap
 from evx_hpc.store.model_file import read_model, write_model
 from evx_hpc.store.provenance import FORMAT_VERSION, Provenance
 from evx_hpc.store.stored_model import StoredModel
-from evx_hpc.storms.basin import Basin
-from evx_hpc.storms.synthetic import synthesise
+from evx_hpc.synthetic.basin import Basin
+from evx_hpc.synthetic.smooth_basins import synthesise
 from tests.making import fitted, site_peaks
 from tests.running import site_table
 

@@ -3,9 +3,9 @@ import pytest
 from scipy.stats import norm, poisson, rankdata
 
 from evx_hpc.storms.arcs import ALL, MONTHS, OCTANTS
-from evx_hpc.storms.basin import PRESETS, Basin
-from evx_hpc.storms.climate import Climate
-from evx_hpc.storms.synthetic import synthesise, true_levels
+from evx_hpc.synthetic.basin import PRESETS, Basin
+from evx_hpc.synthetic.climate import Climate
+from evx_hpc.synthetic.smooth_basins import synthesise, true_levels
 
 
 @pytest.mark.parametrize("kind", [{}, {"weibull": True}, {"freedom": 3}])

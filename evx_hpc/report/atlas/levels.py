@@ -43,7 +43,7 @@ class Levels:
             values["season"].values.tolist(),
             bounded("return_level", "sector", "season", "period"),
             bounded("return_curve", "curve_period"),
-            flat("set_quality", "sector", "season").astype(np.uint8),
+            flat("set_quality", "sector", "season").astype(np.uint16),
             flat("exceedances", "sector", "season").astype(np.int32),
         )
 

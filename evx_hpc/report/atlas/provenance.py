@@ -2,22 +2,21 @@
 
 import numpy as np
 
-from evx_hpc.marginal.description import covariates_in_words, restrictions_in_words
+from evx_hpc.marginal.description import covariates_in_words, form_in_words, threshold_in_words
 from evx_hpc.report.evidence import Evidence
 
 
 def facts(evidence: Evidence) -> list[tuple[str, str]]:
     model, about = evidence.model, evidence.values.attrs
     peaks = model.peaks
-    probabilities = ", ".join(f"{fit.probability:g}" for fit in model.fits if fit.probability)
     units = peaks.response.units or "units not given"
     return [
         ("Data", peaks.source),
         ("Variable", f"{peaks.response.name}: {peaks.response.long_name} ({units})"),
         ("Record", record(evidence)),
         ("Covariates", covariates_in_words(model.domain)),
-        *(("Form", sentence) for sentence in restrictions_in_words(model.domain)),
-        ("Threshold", f"at probability {probabilities}" if probabilities else "given as a value"),
+        *(("Form", sentence) for sentence in form_in_words(model)),
+        ("Threshold", threshold_in_words(model, evidence.config.threshold.value)),
         ("Bias correction", about["bias_correction"]),
         ("Dissipation", about["dissipation"]),
     ]

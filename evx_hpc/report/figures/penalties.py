@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.transforms import Bbox
 
 from evx_hpc.marginal.cross_validation import LookupTable
-from evx_hpc.marginal.model import stage_words
+from evx_hpc.marginal.spline_fit import stage_words
 from evx_hpc.report.figures.layout import KEY, LEFT, WIDTH
 from evx_hpc.report.figures.mosaic import Mosaic, Tile
 from evx_hpc.report.figures.stability import SECTION
@@ -24,6 +24,7 @@ MARKS: dict[str, dict[str, Any]] = {
     "chosen": {"marker": "*", "color": VERMILION, "ms": 12},
     "failed in some fold": {"marker": "x", "color": "black", "ms": 6},
 }
+WORDS = {"shape_stiffness": "shape stiffness", "width": "window width", "shrinkage": "shrinkage"}
 Search = tuple[str, LookupTable, int]  # a stage, its table, and the column of one penalty
 
 
@@ -32,8 +33,7 @@ def plates(subject: Subject) -> list[Plate]:
     fit = next((each for each in model.fits if each.failures), model.central)
     by_stage = [
         [(name, table, int(column)) for column in np.flatnonzero(np.ptp(table.penalties, axis=0))]
-        for name, stage in fit.stages.items()
-        if (table := stage.table)
+        for name, table in fit.tables.items()
     ]
     searches = [of_stage for of_stage in by_stage if of_stage]
     if not searches:
@@ -85,7 +85,7 @@ def _panel(
     across = {float(n): f"{10.0**n:g}" for n in decades}
     up = {0.0: "0"} | {n + 1.0: f"{step * 10**n:g}" for n in range(4)}
     name = table.names[column]
-    penalty = "shape stiffness" if name == "shape_stiffness" else f"{name} penalty"
+    penalty = WORDS.get(name, f"{name} penalty")
     title = "GP" if stage == "gp" else stage_words(stage).capitalize()
     mosaic.frame(tile, f"{title}: {penalty}", across, up, (True, first), grid=True)
     placed = tile.to_inches + mosaic.axes.transData

@@ -73,7 +73,7 @@ def _evaluated(subject: Subject, locations: Ints, along: str) -> tuple[Floats, F
     if not (ensemble := subject.evidence.uncertainty.ensemble):
         return estimate, None
     single = [share.astype(np.float32) for share in shares]
-    members = averaged(ensemble.parameters(subject.domain, locations), *single).swapaxes(0, 1)
+    members = averaged(ensemble.parameters(subject.model, locations), *single).swapaxes(0, 1)
     return estimate, bounds_of(members).reshape(2, *estimate.shape) / unit
 
 

@@ -10,7 +10,7 @@ from evx_hpc.config.schema import FitSettings
 from evx_hpc.marginal.binning import choose_domain
 from evx_hpc.marginal.procedure import Procedure
 from evx_hpc.marginal.threshold import Ties
-from evx_hpc.storms.synthetic import synthesise
+from evx_hpc.synthetic.smooth_basins import synthesise
 
 from ..measuring import CHECKOUT, evx_hpc
 

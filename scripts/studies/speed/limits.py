@@ -7,7 +7,7 @@ import numpy as np
 
 from evx_hpc.marginal.gp import GPStage
 from evx_hpc.marginal.threshold import ThresholdStage
-from evx_hpc.storms.basin import PRESETS
+from evx_hpc.synthetic.basin import PRESETS
 
 from ..measuring import print_table
 from .cases import PAPER, prepared, timed

@@ -7,7 +7,7 @@ import scipy.linalg
 import scipy.sparse
 
 from evx_hpc.marginal.rate import RateStage
-from evx_hpc.storms.basin import Basin
+from evx_hpc.synthetic.basin import Basin
 from tests import explicit
 
 from ..measuring import print_table

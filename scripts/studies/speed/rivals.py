@@ -12,8 +12,8 @@ import evx_hpc
 from evx_hpc.config.schema import FitSettings
 from evx_hpc.marginal.procedure import Search
 from evx_hpc.marginal.rate import RateStage
-from evx_hpc.storms.basin import Basin
-from evx_hpc.storms.climate import TRACKS, wrapped_density
+from evx_hpc.synthetic.basin import Basin
+from evx_hpc.synthetic.climate import TRACKS, wrapped_density
 from evx_hpc.tasks import in_turn
 
 from ..accuracy import one_site

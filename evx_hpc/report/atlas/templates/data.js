@@ -16,7 +16,7 @@ function decoded(name, Type) {
 
 const data = {
   level: decoded("level", Float32Array),
-  flags: decoded("flags", Uint8Array),
+  flags: decoded("flags", Uint16Array),
   exceedances: decoded("exceedances", Int32Array),
   curve: decoded("curve", Float32Array),
   peaks: decoded("peaks", Float32Array),

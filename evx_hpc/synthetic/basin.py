@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from evx_hpc.errors import InputError, suggestion
+from evx_hpc.synthetic.presets import SEAS
 
 
 @dataclass(frozen=True)
@@ -60,8 +61,10 @@ def chosen_basin(kind: str, preset: str | None, **changes: Any) -> Basin:
     """A preset with those of `changes` that are not None. A series always has seasons."""
     if kind not in KINDS:
         raise InputError(f"There is no kind '{kind}'. {suggestion(kind, KINDS)}")
+    if preset in SEAS:
+        raise InputError(f"The preset '{preset}' has storm peaks only. Leave out the kind.")
     if preset is not None and preset not in PRESETS:
-        raise InputError(f"There is no preset '{preset}'. {suggestion(preset, PRESETS)}")
+        raise InputError(f"There is no preset '{preset}'. {suggestion(preset, [*PRESETS, *SEAS])}")
     given = {name: value for name, value in changes.items() if value is not None}
     if kind == "peaks":
         return replace(PRESETS[preset or "demo"], **given)

@@ -5,13 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from evx_hpc.arrays import Floats
-from evx_hpc.errors import InputError
 from evx_hpc.storms.arcs import Arc, bin_shares, slot_centres
-from evx_hpc.storms.basin import Basin
-from evx_hpc.storms.climate import SEASONS, TRACKS, Climate, Family, wrapped_density
 from evx_hpc.storms.peaks import SEASON_SLOTS, Peaks
+from evx_hpc.synthetic.basin import Basin
+from evx_hpc.synthetic.climate import SEASONS, TRACKS, Climate, Family, wrapped_density
+from evx_hpc.synthetic.sea import KM_PER_DEGREE, seeded
 
-KM_PER_DEGREE = 111.2
 DETAIL = 0.1  # the share of a storm's variance on scales a quarter of its footprint
 NODES = (96, 36)  # in direction and season, so that no node straddles an octant or a month
 
@@ -35,12 +34,6 @@ def synthesise(basin: Basin, seed: int) -> tuple[Climate, Peaks]:
         season=None if season is None else np.repeat(season, sea.size),
         source="the synthetic basin",
     )
-
-
-def seeded(seed: int) -> np.random.Generator:
-    if seed < 0:
-        raise InputError(f"The seed is {seed}. Give 0 or more.")
-    return np.random.default_rng(seed)
 
 
 def draw_veer(climate: Climate, storms: int, random: np.random.Generator) -> Floats:

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from evx_hpc.arrays import Bools, Floats
-from evx_hpc.storms.basin import Basin
 from evx_hpc.storms.sites import Sites
+from evx_hpc.synthetic.basin import Basin
 
 BODY = 0.3  # the share of peaks below the level at which the exact tail begins
 

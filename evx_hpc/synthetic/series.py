@@ -14,9 +14,15 @@ from numpy.typing import NDArray
 
 from evx_hpc.arrays import Floats
 from evx_hpc.errors import InputError
-from evx_hpc.storms.basin import Basin
-from evx_hpc.storms.climate import Climate
-from evx_hpc.storms.synthetic import draw_peaks, draw_seasons, draw_veer, seeded, storm_fields
+from evx_hpc.synthetic.basin import Basin
+from evx_hpc.synthetic.climate import Climate
+from evx_hpc.synthetic.sea import seeded
+from evx_hpc.synthetic.smooth_basins import (
+    draw_peaks,
+    draw_seasons,
+    draw_veer,
+    storm_fields,
+)
 
 FIRST_YEAR = 1981
 START = np.datetime64(f"{FIRST_YEAR}-01", "M")

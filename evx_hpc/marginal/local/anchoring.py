@@ -1,0 +1,114 @@
+"""Making a location's bins add up to its tail for all directions and seasons.
+
+A sum of GPs with noisy scales has a heavier tail than any of them, and so runs high. Three numbers
+at each location put that right: a factor on the bins' rates, a factor on their scales, and a shift
+of their shapes. They are set so that the sum meets the overall tail at three levels. The last two
+act on a bin as far as it reaches those levels, so that a sheltered sector keeps its own tail.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from evx_hpc.arrays import Bools, Floats, Ints
+from evx_hpc.marginal.local.spacings import rise
+from evx_hpc.marginal.model import Parameters
+
+LONGEST_PERIOD = 2000.0  # years; the highest of the three levels
+PLACES = np.array([0.0, 0.45, 1.0])  # of the three, in log return period
+NEAR_ENDPOINT = 2.5  # -xi t, beyond which a level hardly moves
+REACH_POWER = 3.0
+LOWEST_SHAPE = -0.95
+TOLERANCE = 0.01  # in log N
+LOOSE = 0.3  # the same, beyond which the bins are given up
+MOST_STEPS = 25
+LONGEST_STEP = np.array([0.5, 0.2])  # in log scale and in shape
+
+
+@dataclass(frozen=True)
+class _Sum:
+    """N at the three levels, as a function of (n, 2) changes to the log scale and the shape."""
+
+    excess: Floats  # (3, n, bins) of each level, in units of the scale
+    rate: Floats  # (n, bins)
+    shape: Floats  # (n, bins)
+    reach: Floats  # (n, bins) from 0 to 1: how much of a change each takes
+    target: Floats  # (3, n) log N
+
+    def at(self, rows: Ints) -> Self:
+        own = self.rate[rows], self.shape[rows], self.reach[rows]
+        return type(self)(self.excess[:, rows], *own, self.target[:, rows])
+
+    def changed(self, change: Floats) -> tuple[Floats, Floats]:
+        """The (n, bins) factor on the scale, and the shape."""
+        shape = np.maximum(self.shape + change[:, 1:] * self.reach, np.float32(LOWEST_SHAPE))
+        return np.exp(change[:, :1] * self.reach), shape
+
+    def newton(self, change: Floats) -> tuple[Floats, Floats]:
+        """The (3, n) error in log N, and the (n, 2) step that would make its three values equal."""
+        factor, shape = self.changed(change)
+        shape[abs(shape) < 1e-3] = 1e-3
+        slope = np.maximum(self.excess * (shape / factor), np.float32(-1 + 1e-7))
+        hazard = np.log1p(slope) / shape
+        terms = self.rate * np.exp(-np.minimum(hazard, 40))
+        total = terms.sum(axis=-1) + np.float32(1e-35)
+        terms *= self.reach / shape
+        slope /= 1 + slope
+        by_scale, by_shape = np.vecdot(terms, slope), np.vecdot(terms, hazard - slope / shape)
+        misfit = np.log(total) - self.target
+        (e, f), (a, c), (b, d) = (
+            np.diff(x.astype(float), axis=0) for x in (misfit, by_scale / total, by_shape / total)
+        )
+        step = np.column_stack([b * f - d * e, c * e - a * f]) / (a * d - b * c + 1e-30)[:, None]
+        step /= np.maximum(abs(step / LONGEST_STEP).max(axis=1, keepdims=True), 1)
+        return misfit, step.astype(np.float32)
+
+    def solved(self, change: Floats) -> tuple[Floats, Floats]:
+        """The change and its error, from this start. A step that does harm is halved."""
+        misfit, step = self.newton(change)
+        todo = np.arange(len(change))
+        for _ in range(MOST_STEPS):
+            todo = todo[np.ptp(misfit[:, todo], axis=0) > TOLERANCE]
+            if not todo.size:
+                break
+            trial = change[todo] + step[todo]
+            new_misfit, new_step = self.at(todo).newton(trial)
+            better = np.var(new_misfit, axis=0) < np.var(misfit[:, todo], axis=0)
+            change[todo[better]], misfit[:, todo[better]] = trial[better], new_misfit[:, better]
+            step[todo] = np.where(better[:, None], new_step, step[todo] / 2)
+        return change, misfit
+
+
+def anchored(bins: Parameters, overall: Parameters) -> tuple[Parameters, Bools]:
+    """From (n, bins) parameters and (n,) tails; and where no such three numbers could be found.
+
+    There, every bin takes the overall tail, with its share of the overall rate.
+    """
+    bins = bins.each(lambda field: field.astype(np.float32, copy=False))
+    last = np.log(np.maximum(LONGEST_PERIOD * overall.rate, 20))
+    last = np.minimum(last, NEAR_ENDPOINT / np.maximum(-overall.shape, 1e-3))
+    first = np.clip((bins.threshold.max(axis=1) - overall.threshold) / overall.scale, 0, last / 4)
+    span = first + PLACES[:, None] * (last - first)
+    level = (overall.threshold + overall.scale * rise(overall.shape, span)).astype(np.float32)
+    excess = np.maximum(level[..., None] - bins.threshold, 0) / bins.scale
+
+    # How far each bin climbs towards the highest level, beside the one that climbs furthest.
+    climb = rise(overall.shape, last).astype(np.float32)[:, None] / np.maximum(excess[2], 1e-3)
+    furthest = np.max(climb * (bins.rate >= 1e-3 * bins.rate.max(axis=1)[:, None]), axis=1)
+    reach = np.minimum(climb / np.minimum(furthest, 1)[:, None], 1) ** np.float32(REACH_POWER)
+    target = (np.log(overall.rate) - span).astype(np.float32)
+    total = _Sum(excess, bins.rate, bins.shape, reach, target)
+    start = np.column_stack([np.maximum(-np.log(furthest), 0), 0 * furthest])
+    change, misfit = total.solved(start)
+
+    shift = misfit.mean(axis=0)
+    failed = ~(abs(misfit - shift).max(axis=0) < LOOSE)
+    factor, shape = total.changed(change)
+    rate = bins.rate * np.exp(-np.where(failed, 0, shift))[:, None]
+    found = Parameters(bins.threshold.copy(), rate, shape, bins.scale * factor)
+    for field, common in zip(found.fields, overall.fields, strict=True):
+        field[failed] = common[failed, None]
+    share = bins.rate[failed] * np.exp(-np.minimum(excess[0, failed], 30))
+    rate[failed] *= share / share.sum(axis=1, keepdims=True)
+    return found, failed

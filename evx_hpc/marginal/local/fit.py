@@ -1,0 +1,213 @@
+"""A fit of the local model: each location's overall tail, and the bins that add up to it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from evx_hpc.arrays import Bools, Floats, Ints
+from evx_hpc.marginal.breaking import ceilings
+from evx_hpc.marginal.cross_validation import LookupTable
+from evx_hpc.marginal.domain import PERIODIC, Domain
+from evx_hpc.marginal.local.anchoring import anchored
+from evx_hpc.marginal.local.pooling import Neighbours
+from evx_hpc.marginal.local.ranked import Ranked
+from evx_hpc.marginal.local.spacings import Spacings
+from evx_hpc.marginal.local.tail import Tail, TailSettings, above_given_value, band_shares, fit_tail
+from evx_hpc.marginal.local.threshold_weights import threshold_weights
+from evx_hpc.marginal.local.window_search import Scored, scored_rows
+from evx_hpc.marginal.local.windows import Smoothing, Standardised, Window, resampled_factors
+from evx_hpc.marginal.model import Fit, FittedModel, Members, Parameters, Resamples
+from evx_hpc.marginal.streams import storm_copies
+from evx_hpc.smoothing.solver import Status
+from evx_hpc.tasks import Mapper, in_turn
+
+BINS_A_TASK, BINS_AT_A_TIME = 40_000, 8000
+WIDTH = 0.75  # of a window, in the spacing of the knots that a spline of as many coefficients has
+
+
+@dataclass(frozen=True)
+class LocalFit(Fit):
+    """Its arrays have a row for each observed location."""
+
+    settings: TailSettings
+    tail: Tail
+    bins: Parameters  # (locations, seasons, directions)
+    unanchored: Bools  # where the bins share the overall tail, for want of their own
+    table: LookupTable | None  # of the smoothing; None with no direction and no season
+
+    @property
+    def tables(self) -> dict[str, LookupTable]:
+        return {"gp": self.table} if self.table else {}
+
+    @property
+    def smoothing(self) -> Smoothing:
+        return Smoothing(**self.table.best) if self.table else Smoothing()
+
+    @property
+    def corrected(self) -> bool:
+        return self.settings.corrected
+
+    def parameters(self, model: FittedModel, locations: Ints) -> Parameters:
+        return self.bins.each(lambda field: field[model.domain.cell[locations]].astype(float))
+
+    def on_bins(self, model: FittedModel) -> Parameters:
+        return self.bins.each(np.ravel)
+
+    def without_storm(self, model: FittedModel, location: int, storm: int) -> tuple[float, float]:
+        """The change in one location's own xi and log nu if a storm is left out."""
+        tail = self.tail.at(model.domain.cell[[location]])
+        ranked = above_given_value(ranked_at(model, np.array([location])), self.settings.value)
+        fits = []
+        for copies in (np.ones(model.peaks.storms, int), np.arange(model.peaks.storms) != storm):
+            spacings = Spacings.of(ranked, tail.ends, copies).weighted(band_shares(tail.weights))
+            shape = spacings.shape()
+            fits.append([shape[0], spacings.log_scale(shape, spacings.centre)[0]])
+        return fits[1][0] - fits[0][0], fits[1][1] - fits[0][1]
+
+    def member_coefficients(self, resamples: Resamples, reflected: bool, kept: bool) -> Floats:
+        """(resamples, 4, locations): the threshold, rate, shape and scale of the overall tail."""
+        count, stored = resamples.index.size, resamples.coefficients
+        errors = (stored - stored.mean(axis=0)) * np.float32(count / (count - 1)) ** 0.5
+        members = np.empty((count, 4, errors.shape[-1]), np.float32)
+        for rows in np.array_split(np.arange(errors.shape[-1]), 1 + errors.size // 500_000):
+            tails = self.tail.at(rows).members(errors[..., rows], reflected)
+            members[..., rows] = np.stack(tails.fields, axis=1)
+        return members
+
+    def member_parameters(
+        self, model: FittedModel, locations: Ints, members: Members
+    ) -> Parameters:
+        """Each member's windows are filled again from its storms, and anchored to its tail."""
+        rows, shape = model.domain.cell[locations], model.domain.shape[1:]
+        tails = Parameters(*members.coefficients[..., rows].swapaxes(0, 1))
+        if shape == (1, 1):
+            return tails.each(lambda field: field[..., None, None])
+        copies = [storm_copies(members.seed, int(i), model.peaks.storms) for i in members.index]
+        bins = self.bins.each(lambda field: field[rows].reshape(rows.size, -1))
+        of_rate, of_scale = resampled_factors(
+            ranked_at(model, locations),
+            window_of(model.domain),
+            self.smoothing,
+            (bins.threshold, bins.scale),
+            np.array(copies, np.float32),
+        )
+        if members.reflected:
+            of_rate, of_scale = 1 / of_rate, 1 / of_scale
+        shapes = np.maximum(bins.shape + (tails.shape - self.tail.shape[rows])[..., None], -0.95)
+        turn = np.exp(self.tail.shape[rows] - tails.shape)[..., None]
+        varied = Parameters(
+            bins.threshold + 0 * of_rate, bins.rate * of_rate, shapes, bins.scale * of_scale * turn
+        )
+        found, _ = anchored(varied.each(lambda f: f.reshape(-1, f.shape[-1])), tails.each(np.ravel))
+        return found.each(lambda field: field.reshape(-1, rows.size, *shape))
+
+    def refitted(self, model: FittedModel) -> Self:
+        """To the peaks of another model, with the same smoothing."""
+        ranked = ranked_at(model, model.observed)
+        fit = fit_local(model, ranked, self.settings, lambda _: self.table)
+        return replace(self, tail=fit.tail, bins=fit.bins, unanchored=fit.unanchored)
+
+
+def ranked_at(model: FittedModel, locations: Ints) -> Ranked:
+    return Ranked.of(model.peaks, model.domain, locations, model.peaks_at(locations)[0])
+
+
+def window_of(domain: Domain) -> Window:
+    coefficients = {axis.name: axis.margin.roughness.size for axis in domain.axes}
+    season, direction = (WIDTH * 360 / coefficients.get(name, 1) for name in PERIODIC)
+    return Window(domain.shape[1:], (season, direction))
+
+
+def fit_local(
+    model: FittedModel,
+    ranked: Ranked,
+    settings: TailSettings,
+    search: Callable[[Scored], LookupTable | None],
+    mapper: Mapper = in_turn,
+) -> LocalFit:
+    """`model` gives the peaks and the domain, and `ranked` is of all its observed locations."""
+    peaks, locations, window = model.peaks, model.observed, window_of(model.domain)
+    ceiling = ceilings(peaks, locations, ranked.value[:, 0])
+    tail = fit_tail(ranked, peaks.sites, locations, ceiling, settings)
+    probability = settings.probability
+    if probability is None and settings.value is None:
+        above = tail.rate * ranked.years / ranked.weight.sum(axis=1)
+        probability = round(float(np.clip(1 - np.median(above), 0, 1)), 3)
+    bins = tail.parameters.each(lambda field: field[:, None, None])
+    fit = LocalFit(probability, settings, tail, bins, np.zeros(locations.size, bool), None)
+    if window.bins == 1:
+        return fit
+
+    scored = _scored((ranked, window, fit), scored_rows(ranked, window.bins))
+    fit = replace(fit, table=search(scored))
+    tasks = _runs(np.arange(locations.size), BINS_A_TASK, window)
+    done = [
+        each.value for each in mapper(_bins, (ranked, window, fit), tasks, "sectors and months")
+    ]
+    fields = np.hstack([fields for fields, _ in done]).reshape(4, -1, *window.shape)
+    return replace(fit, bins=Parameters(*fields), unanchored=np.hstack([bad for _, bad in done]))
+
+
+def _runs(rows: Ints, most_bins: int, window: Window) -> list[Ints]:
+    return np.array_split(rows, min(1 + rows.size * window.bins // most_bins, rows.size))
+
+
+def _scored(job: tuple[Ranked, Window, LocalFit], rows: Ints) -> Scored:
+    """The peaks of some locations, with their thresholds."""
+    ranked, window, fit = job
+    peaks, tail = Standardised.of(ranked.at(rows), window), fit.tail.at(rows)
+    if fit.settings.value is None:
+        threshold = peaks.thresholds(tail.threshold, fit.settings.probability)
+    else:
+        threshold = np.full(peaks.index.shape, fit.settings.value)
+    mean_excess = tail.scale / (1 - np.minimum(tail.shape, 0.5))
+    return Scored(peaks, threshold, peaks.place(threshold), mean_excess)
+
+
+def _bins(job: tuple[Ranked, Window, LocalFit], task: Ints) -> tuple[Floats, Bools]:
+    """(4, locations, bins) parameters, and where they could not be anchored."""
+    (_, window, fit), found = job, []
+    for rows in _runs(task, BINS_AT_A_TIME, window):
+        own, tail = _scored(job, rows), fit.tail.at(rows).parameters
+        peaks, threshold = own.peaks, own.threshold
+        excess = peaks.mean_excess(own.place, own.overall, fit.smoothing, peaks.weight)
+        scale, shape = (
+            excess * (tail.scale / own.overall)[:, None],
+            tail.shape[:, None] + 0 * excess,
+        )
+        found.append(anchored(Parameters(threshold, peaks.rates(own.place), shape, scale), tail))
+    return np.hstack([bins.fields for bins, _ in found]), np.hstack([bad for _, bad in found])
+
+
+@dataclass(frozen=True)
+class LocalResampler:
+    """Refits each location's thresholds and tail. The bins follow when they are asked for."""
+
+    model: FittedModel
+
+    def __call__(self, fit: Fit, copies: Ints) -> tuple[Status, Floats, Floats]:
+        assert isinstance(fit, LocalFit)
+        tail, settings = fit.tail, fit.settings
+        spacings, weights = Spacings.of(self._ranked, tail.ends, copies), tail.weights
+        if settings.probability is None and settings.value is None:
+            weights = threshold_weights(spacings, tail.ends, settings.with_prior, self._neighbours)
+        return Status.CONVERGED, tail.refitted(spacings, weights), np.empty(0)
+
+    @cached_property
+    def _first(self) -> LocalFit:
+        fit = self.model.fits[0]
+        assert isinstance(fit, LocalFit)
+        return fit
+
+    @cached_property
+    def _ranked(self) -> Ranked:
+        ranked = ranked_at(self.model, self.model.observed)
+        return above_given_value(ranked, self._first.settings.value)
+
+    @cached_property
+    def _neighbours(self) -> Neighbours | None:
+        model, usable = self.model, ~self._first.tail.borrowed
+        return Neighbours.of(model.peaks.sites, model.observed, self._ranked.years, usable)
