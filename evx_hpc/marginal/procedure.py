@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from evx_hpc.arrays import Floats, Ints
-from evx_hpc.marginal.cross_validation import assign_folds, cross_validate
+from evx_hpc.marginal.cross_validation import LookupTable, assign_folds, cross_validate
 from evx_hpc.marginal.domain import Domain
 from evx_hpc.marginal.independent import gp_stage, threshold_stage
 from evx_hpc.marginal.rate import RateStage
@@ -52,10 +52,23 @@ class Search:
 
     def solve(self, stage: Stage, mapper: Mapper) -> StageFit:
         table = cross_validate(stage, self.fold, self.at_least, self.fixed[stage.kind], mapper)
-        start = table.coefficients[table.chosen].mean(axis=0, dtype=np.float64)
-        solution = stage.fit(table.best, None if table.status[table.chosen].any() else start)
+        for row in _best_and_stiffer(table):
+            table = replace(table, chosen=row)
+            start = table.coefficients[row].mean(axis=0, dtype=np.float64)
+            solution = stage.fit(table.best, None if table.status[row].any() else start)
+            if solution.status is Status.CONVERGED:
+                break
         widening = stage.widening(table.best, solution.coefficients)
         return StageFit(solution.coefficients, solution.status, stage.centre, widening, table)
+
+
+def _best_and_stiffer(table: LookupTable) -> list[int]:
+    """The chosen row, then ever stiffer sound ones, in case it fails on the whole sample."""
+    stiffness, rows = np.log(table.penalties + 1e-300).sum(axis=1), [table.chosen]
+    for row in np.argsort(table.lack_of_fit.sum(axis=1), kind="stable").tolist():
+        if not table.status[row].any() and stiffness[row] > stiffness[rows[-1]]:
+            rows.append(row)
+    return rows
 
 
 @dataclass(frozen=True)

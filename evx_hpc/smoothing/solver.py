@@ -7,10 +7,11 @@ from enum import StrEnum
 import numpy as np
 
 from evx_hpc.arrays import Floats
-from evx_hpc.smoothing.glam import TensorBasis
+from evx_hpc.smoothing.glam import TensorBasis, contract, expand
 
 MOST_NEWTON_STEPS = 60
-MOST_GRADIENT_STEPS = 200
+GRADIENT_STEPS, MOST_EFFORT = 200, 8
+SLOW = 0.5  # of the gain of the step before, which a true Newton step would leave far behind
 MOST_HALVINGS = 25
 DIVERGING = 1e8  # growth of the residual, which shows a direction with no curvature
 LONGEST_STEP = 3.0  # in any predictor, which each loss keeps at a scale of about 1
@@ -70,9 +71,10 @@ def minimise(
     if current is None:
         return Solution(start, Status.DEGENERATE)
 
+    effort, before = 1, -np.inf
     for _ in range(MOST_NEWTON_STEPS):
         gradient = basis.contract(current.gradient) + finite * (coefficients - centre)
-        step, convex = newton_step(steering, current.hessian, penalty, gradient)
+        step, convex = newton_step(steering, current.hessian, penalty, gradient, effort)
         slope = float(np.vdot(gradient, step))
         if convex and -slope / 2 <= tolerance:
             return Solution(coefficients + step, Status.CONVERGED)
@@ -89,13 +91,17 @@ def minimise(
         else:
             break
         coefficients, current = moved, trial
+        # Conjugate gradients that are cut short make only slow progress, however often repeated.
+        if length == 1 and slope < SLOW * before:
+            effort = min(2 * effort, MOST_EFFORT)
+        before = slope
         if current.degenerate:
             return Solution(coefficients, Status.DEGENERATE)
     return Solution(coefficients, Status.UNCONVERGED)
 
 
 def newton_step(
-    basis: TensorBasis, hessian: Floats, penalty: Floats, gradient: Floats
+    basis: TensorBasis, hessian: Floats, penalty: Floats, gradient: Floats, effort: int = 1
 ) -> tuple[Floats, bool]:
     """Roughly solve (B' H B + P) step = -gradient; also say whether the matrix seemed convex.
 
@@ -110,15 +116,12 @@ def newton_step(
         change = basis.expand(direction.astype(np.float32))
         return basis.contract(np.einsum("ijb,jb->ib", hessian, change)) + finite * direction
 
-    # In the rotated basis the matrix is nearly diagonal, so its diagonal preconditions it well.
-    # Where that is infinite, no direction moves the coefficient.
-    diagonal = abs(basis.diagonal(np.einsum("iib->ib", hessian))) + penalty
-    diagonal += 1e-9 * diagonal[:, :1] + 1e-12
+    precondition = preconditioner(basis, abs(np.einsum("iib->ib", hessian)), penalty)
     step, residual = np.zeros_like(gradient), -gradient
-    direction = residual / diagonal
+    direction = precondition(residual)
     size = first_size = np.vdot(residual, direction)
-    for iteration in range(MOST_GRADIENT_STEPS):
-        if size <= 1e-3 * first_size:
+    for iteration in range(GRADIENT_STEPS * effort):
+        if size <= 1e-3 / effort**2 * first_size:
             break
         product = times(direction)
         curvature = np.vdot(direction, product)
@@ -126,7 +129,46 @@ def newton_step(
             return (step if iteration else direction), False
         step += size / curvature * direction
         residual = residual - size / curvature * product
-        scaled = residual / diagonal
+        scaled = precondition(residual)
         size, previous = np.vdot(residual, scaled), size
         direction = scaled + size / previous * direction
     return step, True
+
+
+def preconditioner(
+    basis: TensorBasis, weights: Floats, penalty: Floats
+) -> Callable[[Floats], Floats]:
+    """Nearly the inverse of B' W B + P, for each of the k rows of `weights` and `penalty`.
+
+    The matrix is nearly diagonal only where the data fill the bins evenly. On a real sea most
+    storms share a few directions and months, and its diagonal alone leaves conjugate gradients
+    crawling. So each margin is first turned to the eigenvectors of its own part of the matrix.
+    An infinite penalty keeps its coefficient still.
+    """
+    free = np.isfinite(penalty)
+    sizes = (basis.repeats, *(margin.basis.shape[1] for margin in basis.margins))
+    bins = (basis.repeats, *(margin.basis.shape[0] for margin in basis.margins))
+    turns, diagonals = [], []
+    for weight, own in zip(weights, np.where(free, penalty, 0), strict=True):
+        turn = []
+        for axis, margin in enumerate(basis.margins, start=1):
+            along = weight.reshape(bins).sum(axis=tuple(np.delete(range(len(bins)), axis)))
+            alone = np.moveaxis(own.reshape(sizes), axis, 0).reshape(sizes[axis], -1)[:, 0]
+            matrix = (margin.basis.T * along) @ margin.basis + basis.repeats * np.diag(alone)
+            turn.append(np.linalg.eigh(matrix)[1])
+        squares = [
+            (m.basis @ t).astype(np.float32) ** 2 for m, t in zip(basis.margins, turn, strict=True)
+        ]
+        diagonal = contract([t**2 for t in turn], own.reshape(basis.repeats, -1))
+        diagonal += contract(squares, weight.reshape(basis.repeats, -1))
+        turns.append(turn)
+        diagonals.append(diagonal + 1e-9 * weight.sum() / basis.repeats + 1e-12)
+
+    def precondition(residual: Floats) -> Floats:
+        rows = zip(
+            turns, diagonals, (residual * free).reshape(len(free), basis.repeats, -1), strict=True
+        )
+        solved = [expand(turn, contract(turn, row) / diagonal) for turn, diagonal, row in rows]
+        return np.asarray(np.reshape(solved, free.shape) * free)
+
+    return precondition

@@ -40,6 +40,10 @@ def _benchmark(file):
     return pd.DataFrame({"site": rows.iloc[:, 1].values}, time)
 
 
+def _table(file):
+    return pd.read_csv(file, index_col="time", parse_dates=True).set_axis(["site"], axis=1)
+
+
 @dataclass(frozen=True)
 class Record:
     pattern: str  # in the data folder
@@ -60,6 +64,8 @@ RECORDS = {
     "Angourie": Record("waverys-angourie/*.nc", _waverys),
     "Benchmark A": Record("ec-benchmark/A.txt", _benchmark),
     "Benchmark A, with retained years": Record("ec-benchmark/A*.txt", _benchmark),
+    "South China Sea": Record("south-china-waves/hs.csv.gz", _table),
+    "ERA5 Portugal": Record("era5-portugal/*.nc", _era5),
 }
 
 

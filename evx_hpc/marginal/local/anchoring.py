@@ -6,7 +6,7 @@ of their shapes. They are set so that the sum meets the overall tail at three le
 act on a bin as far as it reaches those levels, so that a sheltered sector keeps its own tail.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -21,7 +21,8 @@ NEAR_ENDPOINT = 2.5  # -xi t, beyond which a level hardly moves
 REACH_POWER = 3.0
 LOWEST_SHAPE = -0.95
 TOLERANCE = 0.01  # in log N
-LOOSE = 0.3  # the same, beyond which the bins are given up
+LOOSE = 0.4  # the same, beyond which the bins are given up
+MOST_ALONE = 3.0  # over the root of the number of bins: one bin's share of the highest level's rate
 MOST_STEPS = 25
 LONGEST_STEP = np.array([0.5, 0.2])  # in log scale and in shape
 
@@ -91,13 +92,14 @@ def anchored(bins: Parameters, overall: Parameters) -> tuple[Parameters, Bools]:
     first = np.clip((bins.threshold.max(axis=1) - overall.threshold) / overall.scale, 0, last / 4)
     span = first + PLACES[:, None] * (last - first)
     level = (overall.threshold + overall.scale * rise(overall.shape, span)).astype(np.float32)
+    target = (np.log(overall.rate) - span).astype(np.float32)
+    bins = _none_alone(bins, level[2], target[2])
     excess = np.maximum(level[..., None] - bins.threshold, 0) / bins.scale
 
     # How far each bin climbs towards the highest level, beside the one that climbs furthest.
     climb = rise(overall.shape, last).astype(np.float32)[:, None] / np.maximum(excess[2], 1e-3)
     furthest = np.max(climb * (bins.rate >= 1e-3 * bins.rate.max(axis=1)[:, None]), axis=1)
     reach = np.minimum(climb / np.minimum(furthest, 1)[:, None], 1) ** np.float32(REACH_POWER)
-    target = (np.log(overall.rate) - span).astype(np.float32)
     total = _Sum(excess, bins.rate, bins.shape, reach, target)
     start = np.column_stack([np.maximum(-np.log(furthest), 0), 0 * furthest])
     change, misfit = total.solved(start)
@@ -112,3 +114,12 @@ def anchored(bins: Parameters, overall: Parameters) -> tuple[Parameters, Bools]:
     share = bins.rate[failed] * np.exp(-np.minimum(excess[0, failed], 30))
     rate[failed] *= share / share.sum(axis=1, keepdims=True)
     return found, failed
+
+
+def _none_alone(bins: Parameters, level: Floats, log_rate: Floats) -> Parameters:
+    """With scales cut where one bin would outrun the whole, as one outstanding storm can make it."""
+    allowed = log_rate + np.float32(np.log(min(MOST_ALONE / bins.rate.shape[1] ** 0.5, 1)))
+    span = np.maximum(np.log(bins.rate) - allowed[:, None], np.float32(1e-3))
+    shape = np.where(abs(bins.shape) < 1e-3, np.float32(1e-3), bins.shape)
+    most = (level[:, None] - bins.threshold) * shape / np.expm1(shape * span)
+    return replace(bins, scale=np.where(most > 0, np.minimum(bins.scale, most), bins.scale))

@@ -58,10 +58,10 @@ class Ranked:
 
 
 def unrounded(value: Floats) -> Floats:
-    """Descending rows, with each run of equal values but the last spread evenly over a step.
+    """Descending rows, with each run of equal values but the last spread over a step.
 
-    The step is the row's median gap between distinct values, which is next to nothing unless they
-    were rounded.
+    They are spaced as an exponential tail would space them. The step is the row's median gap
+    between distinct values, which is next to nothing unless they were rounded.
     """
     gap = -np.diff(value, axis=1)
     above_least = value > value[:, -1:]
@@ -74,7 +74,8 @@ def unrounded(value: Floats) -> Floats:
     new = np.pad(gap > 0, ((0, 0), (1, 1)), constant_values=True)
     first = np.maximum.accumulate(rank * new[:, :-1], axis=1)
     last = np.minimum.accumulate(np.where(new[:, 1:], rank, rank[-1])[:, ::-1], axis=1)[:, ::-1]
-    shift = step * (0.5 - (rank - first + 0.5) / (last - first + 1)) * above_least[rows]
+    along = np.log((rank + 1) / (first + 0.5)) / np.log((last + 1.5) / (first + 0.5))
+    shift = step * (0.5 - along) * (above_least[rows] & (last > first))
     spread = value.copy()
     spread[rows] = -np.sort(-np.maximum(value[rows] + shift, value[rows, -1:]), axis=1)
     return spread

@@ -18,7 +18,7 @@ from evx_hpc.marginal.streams import Stream, generator
 from evx_hpc.storms.sites import Sites
 
 FEWEST_TO_FIT = 5  # exceedances; a location with fewer takes the basin's tail, scaled to its peaks
-NOISE_RESAMPLES = 32
+NOISE_RESAMPLES, NOISE_PEAKS = (32, 400), 12_000_000  # as many as hold this many peaks in all
 STRICTNESS = {"shape": 3.0, "scale": 2.0, "level": 1.0}  # of the pooling
 TYPICAL_SHAPE = -0.08
 DRIFT = 0.03  # the deviation of the shape beyond the record from that within it
@@ -174,7 +174,8 @@ def _with_resamples(
 ) -> Spacings:
     """(1 + resamples, locations, bands): those of the record, then those that show its noise."""
     storms, random = int(ranked.storm.max()) + 1, generator(seed, Stream.POOLING)
-    drawn = random.multinomial(storms, np.full(storms, 1 / storms), NOISE_RESAMPLES * wanted)
+    count = np.clip(NOISE_PEAKS // ranked.value.size, *NOISE_RESAMPLES) * wanted
+    drawn = random.multinomial(storms, np.full(storms, 1 / storms), count)
     each = [own, *(Spacings.of(ranked, ends, copies) for copies in drawn)]
     return Spacings(**{name: np.array([getattr(s, name) for s in each]) for name in vars(own)})
 

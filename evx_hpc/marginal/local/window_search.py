@@ -31,7 +31,7 @@ def scored_rows(ranked: Ranked, bins: int) -> Ints:
     """Evenly spread over the observed locations."""
     locations, ranks = ranked.value.shape
     count = min(locations, max(min(MOST_BINS // bins, MOST_PEAKS // ranks), 4))
-    return ((np.arange(count) + 0.5) * locations / count).astype(np.intp)
+    return np.asarray((np.arange(count) + 0.5) * locations / count, np.intp)
 
 
 def choose_smoothing(scored: Scored, fold: Ints, at_least: int, mapper: Mapper) -> LookupTable:
