@@ -109,7 +109,9 @@ class FittedCurves:
             np.asarray(field, np.float32)[..., None] for field in vars(parameters).values()
         )
         excess = self._levels[:, None, None] - threshold
-        return self.curves.by_set(rate * pareto.survivor(excess, shape, scale))
+        above = pareto.quick_survivor(excess, shape, scale)
+        above *= rate
+        return self.curves.by_set(above)
 
     def visitors(self, parameters: Parameters, storm_weights: Ints | None = None) -> Floats | float:
         curves, entry = self.curves, self._visitors
@@ -122,7 +124,7 @@ class FittedCurves:
         per_year = curves.per_year[entry]
         if storm_weights is not None:
             per_year = per_year * storm_weights[curves.storm[entry]]
-        terms = per_year.astype(np.float32)[:, None] * pareto.survivor(
+        terms = per_year.astype(np.float32)[:, None] * pareto.quick_survivor(
             self._peak_needed - threshold, shape, scale
         )
         starts = starts_of(curves.curve[entry])

@@ -19,16 +19,20 @@ def log_survivor(excess: Floats, shape: Floats, scale: Floats) -> Floats:
 
 def survivor(excess: Floats, shape: Floats, scale: Floats) -> Floats:
     """1 - G(y), which is 1 for a level below the threshold."""
-    # This is exp(log_survivor), in place and clear of log(0), which is slow. It is a hot spot.
-    shape = off_zero(shape)
-    work: Floats = np.maximum(excess, 0) * (shape / scale)
-    inside = work > -1
-    work *= inside
-    np.log1p(work, out=work)
+    return np.exp(log_survivor(np.maximum(excess, 0), shape, scale))
+
+
+def quick_survivor(excess: Floats, shape: Floats, scale: Floats) -> Floats:
+    """The same to about four figures, and never under 1e-17, for large tables. It overwrites `excess`.
+
+    Most processors have vector code for log and exp, but not for log1p.
+    """
+    shape, work = off_zero(shape, 2e-4), np.maximum(excess, 0, out=excess)
+    work *= shape / scale
+    work += 1
+    np.log(np.maximum(work, 1e-30, out=work), out=work)
     work *= -1 / shape
-    np.exp(work, out=work)
-    work *= inside
-    return work
+    return np.exp(np.maximum(work, -40, out=work), out=work)
 
 
 def density(excess: Floats, shape: Floats, scale: Floats) -> Floats:

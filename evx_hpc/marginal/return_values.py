@@ -162,13 +162,19 @@ def _over_ensemble(
         levels[member] = interpolated_levels(curves.levels, table, 1 / periods)
         overall[:, 0, member] = table[:, 0, 0]
         for total, period in zip(exceeded, periods.tolist(), strict=True):
-            total -= np.expm1(-period * table)
+            total += _chance_of_any(period * table)
     curve = interpolated_levels(curves.levels, overall, 1 / along)[:, 0].swapaxes(0, 1)
     # The count that would give this chance of exceedance in a single model; log(0) is held off.
     equivalent = -np.log1p(-np.minimum(exceeded / members, 1 - 1e-7))
     maximum = [interpolated_levels(curves.levels, table, counts) for table in equivalent]
     bounds, curve_bounds = (np.moveaxis(bounds_of(each), 0, -1) for each in (levels, curve))
     return bounds, curve_bounds, np.stack(maximum, axis=-2)
+
+
+def _chance_of_any(expected: Floats) -> Floats:
+    """1 - exp(-n), which keeps its precision for small n and is far quicker than expm1."""
+    expected = np.clip(expected, 1e-12, 30)
+    return np.where(expected < 0.01, expected * (1 - expected / 2), 1 - np.exp(-expected))
 
 
 def _with_whole(arcs: tuple[Arc, ...]) -> tuple[Arc, ...]:

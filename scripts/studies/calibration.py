@@ -1,6 +1,7 @@
-"""Bias of the return levels and coverage of their intervals, on basins with a known truth.
+"""Error of the return levels and coverage of their intervals, on seas with a known truth.
 
-Seeds below 1000 were used to develop the method; the default ones were not.
+Each is set beside site-by-site maximum likelihood. Seeds below 1000 were used to develop the
+method; the default ones were not.
 """
 
 import pickle
@@ -12,20 +13,23 @@ from pathlib import Path
 import numpy as np
 
 from evx_hpc.config import Config
-from evx_hpc.errors import RunError
 from evx_hpc.machine import keep_freed_memory
 from evx_hpc.marginal.bootstrap import Bootstrap
+from evx_hpc.marginal.ensemble import Ensemble
 from evx_hpc.marginal.fitting import fit_model
 from evx_hpc.marginal.return_values import Request, return_values
-from evx_hpc.marginal.uncertainty import Uncertainty
-from evx_hpc.storms.arcs import ALL
+from evx_hpc.storms.arcs import ALL, MONTHS, OCTANTS
 from evx_hpc.synthetic.basin import Basin
+from evx_hpc.synthetic.presets import SeaSample
 from evx_hpc.synthetic.smooth_basins import synthesise, true_levels
 
-from .measuring import print_table
+from . import calibration_tables
+from .plain_fits import plain_levels, ranked, usual_count
 
 SITE = {"grid": (1, 1), "land": 0}
-CLIMATES = {
+SEAS = {"coast": 80, "hurricanes": 40, "cyclone-site": 200, "heavy-tail": 40, "buoys": 40}
+"""With the number of samples: most where one sample's locations share the most luck."""
+BASINS = {
     "76 storms": Basin(storms=76, years=38),
     "170 storms": Basin(storms=170, years=109),
     "600 storms": Basin(storms=600, years=50),
@@ -34,138 +38,115 @@ CLIMATES = {
     "170 storms, Weibull tail": Basin(weibull=True),
     "170 storms, Student copula": Basin(freedom=3),
 }
+HEAVY = {"one site, GP shape 0.2": Basin(storms=600, years=40, shape=0.2, **SITE)}
+SAMPLES = SEAS | dict.fromkeys(HEAVY, 200) | dict.fromkeys(BASINS, 60)
 # Successive seeds take each pair in turn.
 SHAPES = list(product((-0.2, -0.14, -0.08, -0.02, 0.05), (0.02, 0.1)))
-PERIODS = (100.0, 10_000.0)
-WELL_FILLED = 10  # exceedances in a sector at a location
+PERIODS = (10.0, 100.0, 1000.0, 10_000.0)
+COUNTS = (20, 30, 45, 70, 100, 150, 220, 330, 500)  # of exceedances, for the best in hindsight
+WELL_FILLED = 40  # peaks in a sector or a month at a location
+SPREAD, SHELTERED = 6, 3  # locations at which sectors, months and intervals are judged
 
 
 def add_options(parser):
-    parser.add_argument("--basins", type=int, default=60)
+    parser.add_argument("--samples", type=int, help="of each sea; by default from 40 to 200")
     parser.add_argument("--first-seed", type=int, default=1000)
-    parser.add_argument("--resamples", type=int, default=250)
-    parser.add_argument("--penalties", choices=("keep", "choose"), default="keep")
-    parser.add_argument("--grid", type=int, nargs=2, default=(30, 10), metavar=("LON", "LAT"))
-    parser.add_argument("--climates", nargs="+", choices=CLIMATES, default=list(CLIMATES))
-    parser.add_argument("--keep", type=Path, help="a folder for finished basins, to resume from")
+    parser.add_argument("--resamples", type=int, default=119)
+    parser.add_argument("--seas", nargs="+", choices=SAMPLES, default=list(SAMPLES))
+    parser.add_argument("--smooth", action="store_true", help="the paper's model instead")
+    parser.add_argument("--keep", type=Path, help="a folder for finished samples, to resume from")
 
 
 def main(options):
-    seeds = range(options.first_seed, options.first_seed + options.basins)
     with ProcessPoolExecutor(initializer=keep_freed_memory) as pool:
         futures = {
-            name: [pool.submit(kept, name, seed, options) for seed in seeds]
-            for name in options.climates
+            name: [
+                pool.submit(kept, name, options.first_seed + number, options)
+                for number in range(options.samples or SAMPLES[name])
+            ]
+            for name in options.seas
         }
         results = {name: [future.result() for future in each] for name, each in futures.items()}
-    for name, basins in results.items():
-        if unfitted := sum(basin is None for basin in basins):
-            print(f"{name}: {unfitted} fits failed and gave no values.")
-        results[name] = [basin for basin in basins if basin]
-        if refused := sum("reflected" not in basin for basin in results[name]):
-            print(f"{name}: {refused} had too many failed resamples, and gave no intervals.")
-    print("\nOmnidirectional error in %, corrected (and uncorrected); ± is a standard error.\n")
-    print_table(
-        ("climate", "bias, 100 years", "bias, 10,000 years", "RMSE, 100 years"),
-        [accuracy_row(name, basins) for name, basins in results.items()],
-    )
-    for method, period in (("reflected", 0), ("reflected", 1), ("percentile", 0)):
-        print(f"\n95% intervals for the {PERIODS[period]:,.0f}-year level, {method}, in %.\n")
-        print_table(
-            (
-                "climate",
-                "coverage",
-                "truth above",
-                "width",
-                "sectors: coverage",
-                "truth above",
-                "width",
-            ),
-            [coverage_row(name, basins, method, period) for name, basins in results.items()],
-        )
+    calibration_tables.show(results)
 
 
 def kept(name, seed, options):
+    settings = name, seed, options.resamples, options.smooth
     if not options.keep:
-        return one_basin(name, seed, options)
-    settings = (name, seed, options.resamples, options.penalties, *options.grid)
+        return one_sample(*settings)
     file = options.keep / "-".join(map(str, settings))
     if not file.exists():
         options.keep.mkdir(parents=True, exist_ok=True)
-        file.write_bytes(pickle.dumps(one_basin(name, seed, options)))
+        file.write_bytes(pickle.dumps(one_sample(*settings)))
     return pickle.loads(file.read_bytes())
 
 
-def one_basin(name, seed, options):
-    """Estimates and limits over the truth, each (sea locations, sectors, periods, ...)."""
+def drawn(name, seed):
+    """The peaks, their true levels at some locations, and the peaks that a plain fit takes."""
+    if name in SEAS:
+        sample = SeaSample.of(name, seed)
+        peaks, truth = sample.peaks, sample.true_levels(PERIODS)
+        last = len(sample.sea.populations) - 1
+        return peaks, truth, sample.population[peaks.storm] == last
     shape, variation = SHAPES[seed % len(SHAPES)]
-    basin = replace(CLIMATES[name], shape=shape, shape_variation=variation)
-    if basin.grid != SITE["grid"]:
-        basin = replace(basin, grid=tuple(options.grid))
+    basin = HEAVY.get(name) or replace(BASINS[name], shape=shape, shape_variation=variation)
     climate, peaks = synthesise(basin, seed)
+    truth = true_levels(climate, PERIODS, (ALL, *OCTANTS), (ALL,), (48, 12))
+    return peaks, truth, np.ones(peaks.value.size, bool)
 
-    def config(**bootstrap):
-        bootstrap |= {"resamples": options.resamples, "penalties": options.penalties}
-        return Config(data={"path": name}, bootstrap=bootstrap)
 
-    model = fit_model(peaks, config())
+def one_sample(name, seed, resamples, smooth):
+    """Levels and limits over the truth. None if the fit failed."""
+    peaks, truth, severe = drawn(name, seed)
+    config = Config(data={"path": name}, form={"local": not smooth})
+    model = fit_model(peaks, config)
     if model.failures:
         return None
-    request = Request(PERIODS, (0.5,), model.domain.sectors, (ALL,))
-    truth = true_levels(climate, PERIODS, request.sectors, request.seasons)[climate.sea, :, 0]
-    plain = replace(model, fits=tuple(replace(fit, bias=0 * fit.bias) for fit in model.fits))
-    values = return_values(model, request)
+    sea, years = model.observed, peaks.years[model.observed]
+    overall = return_values(model, Request(PERIODS, (0.5,), (ALL,), (ALL,)), chosen=sea)
+    level, true = overall.level[:, 0, 0], truth[sea, 0, 0]
+
+    table, everything = ranked(peaks, severe), ranked(peaks, slice(None))
+    count = usual_count(table, years) if severe.all() else np.array([severe.sum() - 1])
+    most = (0.8 * np.isfinite(everything).sum(axis=1)).astype(int)
+    others = [plain_levels(everything, np.minimum(k, most), years, PERIODS)[:, 1] for k in COUNTS]
     result = {
-        "corrected": values.level[climate.sea, :, 0] / truth,
-        "uncorrected": return_values(plain, request).level[climate.sea, :, 0] / truth,
-        "exceedances": values.exceedances[climate.sea, :, 0],
+        "level": level / true,
+        "plain": plain_levels(table, count, years, PERIODS) / true,
+        "by threshold": np.transpose(others) / true[:, 1:2],
+        "quality": overall.quality,
+        "of depth": np.nan if peaks.depth is None else np.max(level.T / peaks.depth[sea]),
     }
-    model = replace(model, resamples=Bootstrap.of(model, config()).draw(range(options.resamples)))
-    for method in ("reflected", "percentile"):
-        try:
-            ensemble = Uncertainty.of(model, config(intervals=method)).ensemble
-        except RunError:
-            break
-        bounds = return_values(model, request, ensemble).bounds
-        result[method] = bounds[climate.sea, :, 0] / truth[..., None]
-    return result
+    # The lowest true levels are those in the lees and on the shoals.
+    spread = np.random.default_rng(seed).permutation(sea.size)[:SPREAD]
+    sheltered = np.random.default_rng(seed).permutation(np.argsort(true[:, 1])[: 1 + sea.size // 5])
+    rows = np.union1d(spread, sheltered[:SHELTERED])
+    model = replace(model, resamples=Bootstrap.of(model, config).draw(range(resamples)))
+    result |= {"spread": np.isin(rows, spread), "sheltered": np.isin(rows, sheltered)}
+    return result | by_set(model, Ensemble.of(model, config), rows, truth[sea[rows]])
 
 
-def accuracy_row(name, basins):
-    corrected, uncorrected = (
-        100 * (np.array([basin[kind][:, 0] for basin in basins]) - 1)
-        for kind in ("corrected", "uncorrected")
-    )
-    biases = [
-        f"{with_error(corrected[..., k].mean(axis=1), '+')} ({uncorrected[..., k].mean():+.1f})"
-        for k in range(len(PERIODS))
-    ]
-    square = np.mean(corrected[..., 0] ** 2, axis=1)
-    rmse, plain = np.sqrt(square.mean()), np.sqrt(np.mean(uncorrected[..., 0] ** 2))
-    return name, *biases, f"{rmse:.1f} ± {standard_error(square) / (2 * rmse):.1f} ({plain:.1f})"
+def by_set(model, ensemble, rows, truth):
+    """Each is (locations, sets, periods, ...): all, each octant, and then any months."""
+    peaks, chosen, seasons = model.peaks, model.observed[rows], (ALL, *MONTHS)[: truth.shape[2]]
+    request = Request(PERIODS, (0.5,), model.domain.sectors, seasons)
+    values = return_values(model, request, ensemble, chosen=chosen)
 
+    def flat(array):
+        return np.concatenate([array[:, :, 0], array[:, 0, 1:]], axis=1)
 
-def coverage_row(name, basins, method, period):
-    """Locations of one basin are dependent, so each basin counts as one observation."""
-    cells = [name]
-    for sectors in (False, True):
-        figures = []
-        for basin in (basin for basin in basins if method in basin):
-            chosen = basin["exceedances"] >= (WELL_FILLED if sectors else 0)
-            chosen &= (np.arange(chosen.shape[1]) > 0) == sectors
-            lower, upper = basin[method][:, :, period][chosen].T
-            if lower.size:
-                figures.append(
-                    [np.mean(x) for x in ((lower <= 1) & (upper >= 1), upper < 1, upper - lower)]
-                )
-        coverage, above, width = 100 * np.array(figures).T
-        cells += [with_error(coverage), with_error(above), f"{np.median(width):.0f}"]
-    return cells
-
-
-def standard_error(values):
-    return np.std(values, ddof=1) / np.sqrt(len(values))
-
-
-def with_error(values, sign=""):
-    return f"{np.mean(values):{sign}.1f} ± {standard_error(values):.1f}"
+    true, years = flat(truth), peaks.years[chosen]
+    plain = np.full(true.shape, np.nan)
+    inside = [arc.holds(peaks.direction) for arc in OCTANTS]
+    inside += [arc.holds(peaks.season) for arc in seasons[1:]]
+    for column, own in enumerate(inside, start=1):
+        table = ranked(peaks, own)[rows]
+        if (filled := np.isfinite(table).sum(axis=1) >= WELL_FILLED).any():
+            count = usual_count(table, years)[filled]
+            plain[filled, column] = plain_levels(table[filled], count, years[filled], PERIODS)
+    return {
+        "set level": flat(values.level) / true,
+        "set plain": plain / true,
+        "limits": flat(values.bounds) / true[..., None],
+        "quality with intervals": values.quality,
+    }

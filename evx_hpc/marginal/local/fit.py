@@ -11,14 +11,14 @@ from evx_hpc.arrays import Bools, Floats, Ints
 from evx_hpc.marginal.breaking import ceilings
 from evx_hpc.marginal.cross_validation import LookupTable
 from evx_hpc.marginal.domain import PERIODIC, Domain
-from evx_hpc.marginal.local.anchoring import anchored
+from evx_hpc.marginal.local.anchoring import LOWEST_SHAPE, anchored
 from evx_hpc.marginal.local.pooling import Neighbours
 from evx_hpc.marginal.local.ranked import Ranked
 from evx_hpc.marginal.local.spacings import Spacings
 from evx_hpc.marginal.local.tail import Tail, TailSettings, above_given_value, band_shares, fit_tail
 from evx_hpc.marginal.local.threshold_weights import threshold_weights
 from evx_hpc.marginal.local.window_search import Scored, scored_rows
-from evx_hpc.marginal.local.windows import Smoothing, Standardised, Window, resampled_factors
+from evx_hpc.marginal.local.windows import Smoothing, Standardised, Window, resampled_errors
 from evx_hpc.marginal.model import Fit, FittedModel, Members, Parameters, Resamples
 from evx_hpc.marginal.streams import storm_copies
 from evx_hpc.smoothing.solver import Status
@@ -87,19 +87,21 @@ class LocalFit(Fit):
             return tails.each(lambda field: field[..., None, None])
         copies = [storm_copies(members.seed, int(i), model.peaks.storms) for i in members.index]
         bins = self.bins.each(lambda field: field[rows].reshape(rows.size, -1))
-        of_rate, of_scale = resampled_factors(
+        errors = resampled_errors(
             ranked_at(model, locations),
             window_of(model.domain),
             self.smoothing,
             (bins.threshold, bins.scale),
             np.array(copies, np.float32),
         )
-        if members.reflected:
-            of_rate, of_scale = 1 / of_rate, 1 / of_scale
-        shapes = np.maximum(bins.shape + (tails.shape - self.tail.shape[rows])[..., None], -0.95)
-        turn = np.exp(self.tail.shape[rows] - tails.shape)[..., None]
+        of_rate, of_shape, of_scale = (-each if members.reflected else each for each in errors)
+        overall = self.tail.at(rows).parameters.each(lambda field: field.astype(np.float32))
+        turn, growth = (tails.shape - overall.shape)[..., None], tails.scale / overall.scale
         varied = Parameters(
-            bins.threshold + 0 * of_rate, bins.rate * of_rate, shapes, bins.scale * of_scale * turn
+            np.broadcast_to(bins.threshold, of_rate.shape),
+            bins.rate * np.exp(of_rate),
+            np.maximum(bins.shape + turn + of_shape, LOWEST_SHAPE),
+            bins.scale * np.exp(of_scale) * growth[..., None],
         )
         found, _ = anchored(varied.each(lambda f: f.reshape(-1, f.shape[-1])), tails.each(np.ravel))
         return found.each(lambda field: field.reshape(-1, rows.size, *shape))

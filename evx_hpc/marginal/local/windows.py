@@ -21,6 +21,7 @@ FEW = 0.1  # exceedances, which keep a ratio of counts defined
 NARROW = 0.4  # of the usual width: the window in which peaks are counted, and the index's finest
 INDEX_POWER = 3.0  # the index is a power mean, so that it follows the larger peaks
 INDEX_PRIOR = 10.0  # peaks, for each unit of their relative variance
+SHAPE_SPREAD = 0.04  # the deviation of a window's true shape from that of its location
 RUNGS = np.linspace(0, 1, 24) ** 2.5  # the shares of the peaks above the levels of a table
 
 
@@ -113,7 +114,7 @@ class Standardised:
         share = _read(around, place) / (around[:, -1] + 1e-30)
         years = season_years(self.ranked.exposure, seasons) @ window.kernel(0, NARROW)
         years = np.repeat(years, directions, axis=1) * window.kernel(1, NARROW)[0].sum()
-        return np.asarray(np.maximum(share * window.sums(above[:, -1], NARROW) / years, 1e-20))
+        return np.asarray(np.maximum(share * window.sums(above[:, -1], NARROW) / years, 1e-15))
 
     def mean_excess(
         self, place: Floats, overall: Floats, smoothing: Smoothing, weight: Floats
@@ -156,17 +157,18 @@ class Standardised:
         return np.asarray((high + along * (low - high)) * self.index)
 
 
-def resampled_factors(
+def resampled_errors(
     ranked: Ranked,
     window: Window,
     smoothing: Smoothing,
     fitted: tuple[Floats, Floats],
     copies: Floats,
-) -> tuple[Floats, Floats]:
-    """(members, locations, bins) by which resampling changes the rate and the scale.
+) -> tuple[Floats, Floats, Floats]:
+    """(members, locations, bins) errors of the log rate, the shape and the log scale.
 
     `fitted` is the (locations, bins) threshold and scale, and `copies` is (members, storms). The
     scale's error is that of its posterior, which also counts what the shrinkage may have hidden.
+    The bins have no shapes of their own to resample, so the scale's error stands in for theirs.
     """
     threshold, scale = (np.take_along_axis(each, ranked.bin, axis=1) for each in fitted)
     row, rank = np.nonzero(exceeds(ranked.value, threshold) & (ranked.weight > 0))
@@ -175,15 +177,15 @@ def resampled_factors(
     places = row * window.bins + ranked.bin[row, rank], ranked.storm[row, rank]
     change = np.vstack([np.ones_like(copies[0]), copies - 1]).T
 
-    def summed(values: Floats, width: float) -> Floats:
+    def summed(values: Floats) -> Floats:
         matrix = sparse.csr_array((values.astype("f4"), places), (fitted[0].size, len(change)))
-        return window.sums((matrix @ change).T.reshape(-1, *fitted[0].shape), width)
+        return np.ascontiguousarray((matrix @ change).T).reshape(-1, *fitted[0].shape)
 
-    ones = np.ones(row.size)
-    count, own = summed(ones, 1.0), summed(ones, smoothing.width)[0]
-    spread = np.sqrt((own + 1) * (own + np.float32(smoothing.shrinkage)))
-    of_scale = np.exp(np.clip(summed(size - 1, smoothing.width)[1:] / spread, -1, 1))
-    return 1 + count[1:] / (count[0] + 1), of_scale
+    count, surplus = summed(np.ones(row.size)), summed(size - 1)[1:]
+    score = window.sums(surplus) / np.sqrt(window.sums(count[0]) + 1)
+    behind = window.sums(count[0], smoothing.width) + np.float32(smoothing.shrinkage + 1)
+    count = window.sums(count, (1 + NARROW) / 2)
+    return np.log1p(count[1:] / (count[0] + 1)), SHAPE_SPREAD * score, score / np.sqrt(behind)
 
 
 def _read(table: Floats, place: Floats) -> Floats:
