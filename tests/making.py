@@ -24,9 +24,13 @@ def site_peaks(value, years, **covariates):
 
 
 def fitted(peaks, **settings):
-    return fit_model(
-        peaks, FitSettings(**{"cross_validation": QUICK, "bias_correction": False} | settings)
-    )
+    """The paper's model, uncorrected."""
+    settings["form"] = {"local": False} | settings.get("form", {})
+    return fitted_locally(peaks, **{"bias_correction": False} | settings)
+
+
+def fitted_locally(peaks, **settings):
+    return fit_model(peaks, FitSettings(**{"cross_validation": QUICK} | settings))
 
 
 def levels_of(model, periods=(100.0,), quantiles=(0.5,), sectors=None, seasons=None):

@@ -9,7 +9,7 @@ from evx_hpc.marginal.breaking import BREAKING, wave_depths
 from evx_hpc.marginal.local.fit import LocalFit
 from evx_hpc.marginal.local.ranked import Ranked
 from evx_hpc.marginal.model import FittedModel, Parameters
-from evx_hpc.marginal.quality import BREAKING_PERIOD, Quality
+from evx_hpc.marginal.quality import JUDGED_PERIOD, Quality
 
 RANKS = np.array([1, 3, 10, 30])  # of the peaks that are set beside the model
 UNLIKELY = 0.002
@@ -23,7 +23,7 @@ def doubts_about(model: FittedModel, ranked: Ranked) -> Ints:
         parameters = model.parameters(locations)
         misfit = _misfit(parameters, ranked.at(np.searchsorted(observed, locations)))
         breaking = np.minimum(BREAKING * wave_depths(model.peaks, locations), 1e30)
-        breaks = _rate_above(parameters, breaking[:, None])[:, 0] * BREAKING_PERIOD > 1
+        breaks = _rate_above(parameters, breaking[:, None])[:, 0] * JUDGED_PERIOD > 1
         flags[locations] = Quality.LOCAL_MISFIT * misfit | Quality.BREAKING_LIMIT * (
             breaks & (breaking < 1e30)
         )

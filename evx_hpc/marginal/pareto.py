@@ -23,7 +23,7 @@ def survivor(excess: Floats, shape: Floats, scale: Floats) -> Floats:
 
 
 def quick_survivor(excess: Floats, shape: Floats, scale: Floats) -> Floats:
-    """The same to about four figures, and never under 1e-17, for large tables. It overwrites `excess`.
+    """The same for large tables: to four figures, and never under 1e-17. It overwrites `excess`.
 
     Most processors have vector code for log and exp, but not for log1p.
     """

@@ -19,7 +19,6 @@ PLAUSIBLE_SHAPES = (-0.6, 0.5)
 SHORTEST_SOUND_RECORD = 7.0  # years
 JUDGED_PERIOD = 100.0  # years
 WIDEST = 2.0  # the upper limit of that level, over the level
-BREAKING_PERIOD = 10_000.0
 
 
 class Quality(IntFlag):
@@ -50,7 +49,7 @@ MEANINGS = {
     "Values for the whole year take them to be like the months around them; use monthly values.",
     Quality.LOCAL_MISFIT: "The largest peaks are far from what the model expects{where}. Look "
     "them up in the data; if they are real, try another threshold.",
-    Quality.BREAKING_LIMIT: f"The {BREAKING_PERIOD:,.0f}-year level is above {BREAKING:g} of the "
+    Quality.BREAKING_LIMIT: f"The {JUDGED_PERIOD:g}-year level is above {BREAKING:g} of the "
     "water depth{where}, so breaking, tide and surge decide it. Check the depth, and carry a "
     "deeper point's level inshore with a wave model.",
     Quality.WIDE_INTERVAL: f"The upper limit of the {JUDGED_PERIOD:g}-year level is over "

@@ -2,7 +2,7 @@ import argparse
 import importlib
 import os
 
-STUDIES = ("speed", "accuracy", "calibration", "holdout", "records", "picking", "scaling", "checks")
+STUDIES = ("speed", "calibration", "holdout", "records", "picking", "scaling", "checks")
 STUDIES += ("conditional", "max_stable", "gamma_gp", "forms", "steadiness")
 
 parser = argparse.ArgumentParser(prog="scripts/benchmark", description="Measure evx-hpc.")

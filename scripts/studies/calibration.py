@@ -27,7 +27,7 @@ from . import calibration_tables
 from .plain_fits import plain_levels, ranked, usual_count
 
 SITE = {"grid": (1, 1), "land": 0}
-SEAS = {"coast": 80, "hurricanes": 40, "cyclone-site": 200, "heavy-tail": 40, "buoys": 40}
+SEAS = {"coast": 60, "hurricanes": 30, "cyclone-site": 200, "heavy-tail": 30, "buoys": 30}
 """With the number of samples: most where one sample's locations share the most luck."""
 BASINS = {
     "76 storms": Basin(storms=76, years=38),
@@ -49,7 +49,7 @@ SPREAD, SHELTERED = 6, 3  # locations at which sectors, months and intervals are
 
 
 def add_options(parser):
-    parser.add_argument("--samples", type=int, help="of each sea; by default from 40 to 200")
+    parser.add_argument("--samples", type=int, help="of each sea; by default from 30 to 200")
     parser.add_argument("--first-seed", type=int, default=1000)
     parser.add_argument("--resamples", type=int, default=119)
     parser.add_argument("--seas", nargs="+", choices=SAMPLES, default=list(SAMPLES))

@@ -20,7 +20,9 @@ def show(results):
     for row in (errors, against_plain_fits, sectors_and_months, coverage, flags):
         print(f"\n{row.__doc__}\n")
         rows = {name: row(samples) for name, samples in results.items()}
-        print_table(("sea", *next(iter(rows.values()))), [(n, *r.values()) for n, r in rows.items()])
+        print_table(
+            ("sea", *next(iter(rows.values()))), [(n, *r.values()) for n, r in rows.items()]
+        )
 
 
 def errors(samples):
@@ -43,7 +45,9 @@ def against_plain_fits(samples):
     ours, plain, others = (_squares(samples, name) for name in ("level", "plain", "by threshold"))
     named = {"10 years": TEN, "100": HUNDRED, "1,000": THOUSAND}
     row = {name: _ratio(ours[:, period], plain[:, period]) for name, period in named.items()}
-    return row | {"100, best threshold": _ratio(ours[:, HUNDRED], others[:, others.mean(0).argmin()])}
+    return row | {
+        "100, best threshold": _ratio(ours[:, HUNDRED], others[:, others.mean(0).argmin()])
+    }
 
 
 def sectors_and_months(samples):

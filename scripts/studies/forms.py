@@ -17,15 +17,17 @@ from evx_hpc.storms.arcs import ALL, OCTANTS
 from evx_hpc.synthetic.basin import Basin
 from evx_hpc.synthetic.smooth_basins import synthesise, true_levels
 
-from .calibration import PERIODS, SHAPES, WELL_FILLED
+from .calibration import SHAPES
 from .measuring import hardware, print_table
 
+PERIODS = (100.0, 10_000.0)
+WELL_FILLED = 20  # peaks in a sector at a location
 DIRECTIONLESS = {"covariates": {"lon": {}, "lat": {}}}
 CASES = {
     "basin": (
         Basin(),
         {
-            "P-splines (default)": {},
+            "P-splines": {"form": {"local": False}},
             "Fourier in direction": {"form": {"direction": "fourier"}},
             "thin-plate": {"form": {"space": "thin-plate"}},
             "standardised, thin-plate": {"form": {"space": "thin-plate", "standardise": True}},
@@ -37,7 +39,7 @@ CASES = {
     "transect": (
         Basin(grid=(30, 1), land=0),
         {
-            "P-splines (default)": {},
+            "P-splines": {"form": {"local": False}},
             "natural cubic": {"form": {"space": "natural-cubic"}},
             "independent": {"form": {"space": "independent"}},
         },
@@ -87,7 +89,7 @@ def one_basin(basin, seed, settings, resamples):
         count = [
             np.bincount(peaks.location, a.holds(peaks.direction), len(peaks.sites)) for a in OCTANTS
         ]
-        sectors = np.mean(error[:, 1:, 0][np.transpose(count)[climate.sea] >= 2 * WELL_FILLED] ** 2)
+        sectors = np.mean(error[:, 1:, 0][np.transpose(count)[climate.sea] >= WELL_FILLED] ** 2)
 
     model = replace(model, resamples=Bootstrap.of(model, config).draw(range(resamples)))
     try:

@@ -64,15 +64,13 @@ def in_record(peaks):
     return _within(counts, poisson.interval(0.95, years / PERIODS))
 
 
-def held_out(peaks, confidence=0.95):
+def held_out(peaks):
     """The same for each half of the years, with a range that allows for chance in both halves."""
     halves = [_half(peaks, parity) for parity in (0, 1)]
     for fitted, tested in (halves, halves[::-1]):
         counts, years = exceedance_counts(fitted, tested)
         behind = fitted.years[np.unique(fitted.location), None, None]
-        yield _within(
-            counts, nbinom.interval(confidence, behind / PERIODS, behind / (behind + years))
-        )
+        yield _within(counts, nbinom.interval(0.95, behind / PERIODS, behind / (behind + years)))
 
 
 def exceedance_counts(fitted, tested):

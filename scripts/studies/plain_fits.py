@@ -7,7 +7,9 @@ def ranked(peaks, chosen):
     """(observed locations, ranks): the `chosen` peaks, descending, filled out with -inf."""
     observed = np.unique(peaks.location)
     table = np.full((observed.size, peaks.storms + 1), -np.inf)
-    table[np.searchsorted(observed, peaks.location[chosen]), peaks.storm[chosen]] = peaks.value[chosen]
+    table[np.searchsorted(observed, peaks.location[chosen]), peaks.storm[chosen]] = peaks.value[
+        chosen
+    ]
     return -np.sort(-table, axis=1)
 
 

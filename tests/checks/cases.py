@@ -7,8 +7,8 @@ import numpy as np
 
 from evx_hpc.checks.battery import run_checks
 from evx_hpc.config import Config
-from evx_hpc.synthetic.basin import Basin
 from evx_hpc.storms.calendar import season_of
+from evx_hpc.synthetic.basin import Basin
 from evx_hpc.synthetic.smooth_basins import synthesise
 from tests.making import fitted, site_peaks
 

@@ -9,7 +9,9 @@ PLATE = {"form": {"space": "thin-plate"}}
 COARSE = {"covariates": {"lon": {"coefficients": 3}, "lat": {"coefficients": 3}}}
 HELD_SHAPE = {"form": {"varies_with": {"shape": []}}}
 CASES = {  # settings, the misfit, what the advice says, and what it must not
-    "default": ({}, "space size", "'covariates.lon.coefficients'", "form."),
+    "local": ({}, "space size", "its own", "penalties"),
+    "local-sector": ({}, "direction size", "'covariates.direction.coefficients'", "penalties"),
+    "smooth": ({"form": {"local": False}}, "space size", "'covariates.lon.coefficients'", "form."),
     "coarse-plate": (PLATE | COARSE, "space size", "'covariates.lon.coefficients'", "form."),
     "exact-plate": (PLATE, "space size", "'penalties.gp.space'", "coefficients"),
     "independent": ({"form": {"space": "independent"}}, "space size", "its own", "penalties"),

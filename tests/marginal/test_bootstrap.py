@@ -6,12 +6,13 @@ from scipy.stats import genpareto
 
 from evx_hpc.config import Config
 from evx_hpc.errors import RunError
-from evx_hpc.marginal.bootstrap import Bootstrap, storm_copies
+from evx_hpc.marginal.bootstrap import Bootstrap
 from evx_hpc.marginal.ensemble import bounds_of
 from evx_hpc.marginal.fitting import fit_model
 from evx_hpc.marginal.parameter_bounds import parameter_bounds
 from evx_hpc.marginal.quality import Quality
 from evx_hpc.marginal.return_values import Request, return_values
+from evx_hpc.marginal.streams import storm_copies
 from evx_hpc.marginal.uncertainty import Uncertainty
 from evx_hpc.storms.arcs import ALL
 from evx_hpc.synthetic.basin import Basin
@@ -27,7 +28,7 @@ def resampled(peaks, resamples, bootstrap=None, **settings):
     config = Config(
         data={"path": "unused"},
         bootstrap={"resamples": resamples} | (bootstrap or {}),
-        **{"cross_validation": QUICK} | settings,
+        **{"cross_validation": QUICK, "form": {"local": False}} | settings,
     )
     model = fit_model(peaks, config)
     return replace(model, resamples=Bootstrap.of(model, config).draw(range(resamples))), config

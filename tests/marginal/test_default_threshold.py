@@ -11,13 +11,15 @@ WHOLE = {"period": 100, "sector": "all", "season": "all"}
 
 
 @pytest.mark.parametrize("covariates", [{}, {"direction": {}, "lon": {}, "lat": {}}], ids=len)
-def test_rare_storms_above_calm_seas_get_their_true_levels(covariates):
+@pytest.mark.parametrize("local", [True, False])
+def test_rare_storms_above_calm_seas_get_their_true_levels(covariates, local):
     series, truth = evx_hpc.synth("demo", kind="series", grid=(3, 3), years=30, storms=120, step=12)
     settings = {"covariates": covariates, "cross_validation": QUICK, "bootstrap": {"resamples": 0}}
-    values = evx_hpc.fit(series, **settings).return_values(100)
+    values = evx_hpc.fit(series, form={"local": local}, **settings).return_values(100)
     ratio = (values["return_level"] / truth["return_level"]).sel(WHOLE)
     assert ratio.median().item() == pytest.approx(1, abs=0.25)
-    assert "The default threshold was raised from probability 0.7" in values.attrs["warnings"]
+    raised = "The default threshold was raised from probability 0.7"
+    assert (raised in values.attrs.get("warnings", "")) != local
 
 
 def test_a_tail_that_is_truly_heavy_is_seldom_taken_for_a_mixture():

@@ -9,8 +9,8 @@ from evx_hpc.marginal.angles import rounding_step
 from evx_hpc.marginal.quality import Quality
 from evx_hpc.marginal.sample import Sample
 from evx_hpc.storms.arcs import MONTHS, OCTANTS, bin_shares, membership
-from evx_hpc.synthetic.basin import Basin
 from evx_hpc.storms.sites import Sites
+from evx_hpc.synthetic.basin import Basin
 from evx_hpc.synthetic.smooth_basins import synthesise, true_levels
 from tests.making import fitted, levels_of, site_peaks
 

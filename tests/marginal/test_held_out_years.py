@@ -1,13 +1,23 @@
 import numpy as np
 import pytest
 
-from scripts.studies.holdout import RECORDS, held_out_counts, plausible_counts
+from scripts.studies.holdout import held_out, in_record, read_peaks
 
 
-@pytest.mark.parametrize("name", RECORDS)
-def test_years_left_out_exceed_the_one_year_levels_about_once_each(shared, name):
-    for observed, fitted, tested in held_out_counts(shared, name):
-        counts = observed[~np.isnan(observed)]
-        assert counts.size >= 4
-        low, high = plausible_counts(fitted, tested, 1 - 0.05 / counts.size)
-        assert low <= counts.min() <= counts.max() <= high, observed
+@pytest.mark.parametrize(
+    "name",
+    [
+        "North Sea",
+        "NORA10",
+        "Angourie",
+        "South China Sea",
+        "ERA5 Caribbean",
+        "Florida cyclone winds",
+    ],
+)
+def test_real_storms_exceed_the_levels_as_often_as_they_should(shared, name):
+    peaks = read_peaks(shared, name)
+    within = np.concatenate([in_record(peaks), *held_out(peaks)])
+    assert np.isfinite(within[:, 0, -1]).mean() > 0.8
+    assert np.nanmean(within[:, 0]) >= 0.9
+    assert np.nanmean(within) >= 0.9

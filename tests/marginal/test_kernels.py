@@ -29,7 +29,7 @@ COVARIATES = {
     "direction": {"bins": 8, "coefficients": 5},
 }
 PEAKS = synthesise(Basin(storms=120, grid=(31, 9), shape=-0.1), seed=3)[1]
-DOMAIN = choose_domain(PEAKS, FitSettings(covariates=COVARIATES))
+DOMAIN = choose_domain(PEAKS, FitSettings(covariates=COVARIATES, form={"local": False}))
 WEIGHTS = np.random.default_rng(1).poisson(1.0, PEAKS.storms).astype(float)
 
 
@@ -128,9 +128,9 @@ def test_a_fit_that_presses_on_an_endpoint_is_finished_in_double_precision_if_ne
 def test_a_whole_compiled_analysis_gives_the_plain_return_values(monkeypatch):
     cube = evx_hpc.synth(grid=(31, 9), storms=100)[0]
     settings = {"covariates": COVARIATES, "cross_validation": QUICK, "bootstrap": {"resamples": 4}}
-    plain = evx_hpc.fit(cube, **settings).return_values(100)
+    plain = evx_hpc.fit(cube, form={"local": False}, **settings).return_values(100)
     monkeypatch.setattr(sample_module, "FEWEST_COMPILED", 0)
-    compiled = evx_hpc.fit(cube, **settings).return_values(100)
+    compiled = evx_hpc.fit(cube, form={"local": False}, **settings).return_values(100)
     assert not compiled.equals(plain)
     for name in ("return_level", "return_level_upper"):
         xr.testing.assert_allclose(compiled[name], plain[name], rtol=3e-3)

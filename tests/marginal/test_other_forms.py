@@ -14,8 +14,8 @@ from evx_hpc.marginal import independent, sample
 from evx_hpc.marginal.quality import Quality
 from evx_hpc.smoothing.solver import Status
 from evx_hpc.storms.arcs import ALL
-from evx_hpc.synthetic.basin import Basin
 from evx_hpc.storms.sites import Sites, on_plane
+from evx_hpc.synthetic.basin import Basin
 from evx_hpc.synthetic.smooth_basins import synthesise, true_levels
 from tests.making import QUICK, fitted, levels_of, site_peaks
 
@@ -60,7 +60,7 @@ def test_each_form_has_intervals_and_a_report_and_is_the_same_once_saved(name, t
     assert (whole["return_level_upper"] > whole["return_level_lower"]).sum() == whole[
         "return_level"
     ].count()
-    assert "89 to 96% of the time" in values.attrs["intervals"]
+    assert "95% intervals from 6 storm resamples" in values.attrs["intervals"]
     if name == "standardised":  # it has the most that the default lacks
         again.report(tmp_path / "report.html")
         assert "standardised by their local median" in (tmp_path / "report.html").read_text()

@@ -25,11 +25,12 @@ PEAKS = synthesise(Basin(storms=120, grid=(6, 5), shape=-0.1), seed=3)[1]
 DOMAIN = choose_domain(
     PEAKS,
     FitSettings(
+        form={"local": False},
         covariates={
             "lat": {"coefficients": 4},
             "lon": {"coefficients": 5},
             "direction": {"bins": 8, "coefficients": 5},
-        }
+        },
     ),
 )
 SAMPLE = Sample.of(PEAKS, DOMAIN)

@@ -117,7 +117,7 @@ def anchored(bins: Parameters, overall: Parameters) -> tuple[Parameters, Bools]:
 
 
 def _none_alone(bins: Parameters, level: Floats, log_rate: Floats) -> Parameters:
-    """With scales cut where one bin would outrun the whole, as one outstanding storm can make it."""
+    """With the scale cut in a bin that would outrun the whole, as one great storm can make it."""
     allowed = log_rate + np.float32(np.log(min(MOST_ALONE / bins.rate.shape[1] ** 0.5, 1)))
     span = np.maximum(np.log(bins.rate) - allowed[:, None], np.float32(1e-3))
     shape = np.where(abs(bins.shape) < 1e-3, np.float32(1e-3), bins.shape)

@@ -15,7 +15,14 @@ from evx_hpc.marginal.local.anchoring import LOWEST_SHAPE, anchored
 from evx_hpc.marginal.local.pooling import Neighbours
 from evx_hpc.marginal.local.ranked import Ranked
 from evx_hpc.marginal.local.spacings import Spacings
-from evx_hpc.marginal.local.tail import Tail, TailSettings, above_given_value, band_shares, fit_tail
+from evx_hpc.marginal.local.tail import (
+    Tail,
+    TailSettings,
+    above_given_value,
+    band_shares,
+    fit_tail,
+    neighbours_of,
+)
 from evx_hpc.marginal.local.threshold_weights import threshold_weights
 from evx_hpc.marginal.local.window_search import Scored, scored_rows
 from evx_hpc.marginal.local.windows import Smoothing, Standardised, Window, resampled_errors
@@ -211,5 +218,6 @@ class LocalResampler:
 
     @cached_property
     def _neighbours(self) -> Neighbours | None:
-        model, usable = self.model, ~self._first.tail.borrowed
-        return Neighbours.of(model.peaks.sites, model.observed, self._ranked.years, usable)
+        model, tail = self.model, self._first.tail
+        sites, usable = model.peaks.sites, ~tail.borrowed
+        return neighbours_of(self._ranked, sites, model.observed, usable, tail.ceiling)

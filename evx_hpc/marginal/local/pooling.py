@@ -20,6 +20,7 @@ from evx_hpc.storms.sites import Sites, on_plane
 
 NEAREST = 4  # neighbours of a scattered location
 CLEAR_STEP = 2.0  # standard errors of the difference between neighbours, which weakens their link
+NOISY = 2.0  # times the usual variance; beyond this, as with a spike, a location counts for less
 OWN_POWER = 0.3  # how far a location's own departure counts, beside that of its surroundings
 LEAST_DOUBT = 0.25  # the share of a band's noise that remains in doubt when the band is removed
 
@@ -77,7 +78,12 @@ class Neighbours:
         finer = np.vstack([fields[:1], fields[1:] - fields[1:].mean(axis=0)]).T
         step = finer[self.pairs[0]] - finer[self.pairs[1]]
         surprise = step[:, 0] ** 2 / (_noise(step) + 1e-30)
-        graph = replace(self, strength=self.strength * np.exp(-surprise / CLEAR_STEP**2))
+        variance = _noise(finer) * self.weight + 1e-30
+        graph = replace(
+            self,
+            strength=self.strength * np.exp(-surprise / CLEAR_STEP**2),
+            weight=self.weight * np.clip(NOISY * np.median(variance) / variance, 0.01, 1),
+        )
 
         reaches = 0.5 * 4.0 ** np.arange(max(np.ceil(np.log2(self.extent / 20) / 2), 0) + 1)
         smoothers = [graph.smoother(reach) for reach in (*reaches, 100 * reaches[-1])]

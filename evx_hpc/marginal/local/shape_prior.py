@@ -12,12 +12,17 @@ SCORES = np.linspace(-3, 3, 13)  # the normal scores at which a posterior is kep
 ENDPOINT = 3.0  # times the 10-year level: about where most tails of waves and winds end
 USUAL = 0.6, 0.08  # the weight and deviation of such tails
 HEAVY = 1.0, 0.22, 0.12  # weight, mean and deviation
-LIMITED = 0.04, -0.3, 0.3  # the same, as by the depth or the fetch
+LIMITED = 0.04, -0.3, 0.3  # the same, as by the fetch or an unknown depth
+BREAKING = -0.5, 0.25  # the mean and deviation where waves break
+SHOALING = 0.55  # share of the breaking height at which that is as likely as not
 TYPICAL_GROWTH, TYPICAL_SPAN = 0.2, 0.4
 
 
 def prior_density(
-    shapes: Floats, growth: Floats | float = TYPICAL_GROWTH, span: Floats | float = TYPICAL_SPAN
+    shapes: Floats,
+    growth: Floats | float = TYPICAL_GROWTH,
+    span: Floats | float = TYPICAL_SPAN,
+    breaking: Floats | float = 0.0,
 ) -> Floats:
     """For waves and winds, up to a constant.
 
@@ -26,13 +31,16 @@ def prior_density(
 
     `span` is the share of the peaks on offer that the tail was found to hold. Rare storms standing
     above calm seas also look like a heavy tail, but one that holds for few peaks.
+
+    `breaking` is the 10-year level over that at which waves break. Near 1, the depth ends the tail.
     """
 
     def normal(weight: Floats | float, mean: Floats | float, deviation: float) -> Floats:
         return np.asarray(weight / deviation * np.exp(-0.5 * ((shapes - mean) / deviation) ** 2))
 
     usual = normal(USUAL[0], -growth / (ENDPOINT - 1), USUAL[1])
-    return usual + normal(HEAVY[0] * span**1.5, *HEAVY[1:]) + normal(*LIMITED)
+    others = normal(HEAVY[0] * span**1.5, *HEAVY[1:]) + normal(*LIMITED)
+    return usual + others + normal((breaking / SHOALING) ** 8, *BREAKING)
 
 
 def posterior(estimate: Floats, variance: Floats, prior: Floats) -> tuple[Floats, Floats]:

@@ -7,12 +7,14 @@ import numpy as np
 from scipy.special import exprel
 
 from evx_hpc.arrays import Bools, Floats, Ints
+from evx_hpc.marginal.breaking import BREAKING, CEILING
 from evx_hpc.marginal.local import shape_prior
 from evx_hpc.marginal.local.pooling import Neighbours
 from evx_hpc.marginal.local.ranked import Ranked
 from evx_hpc.marginal.local.spacings import HIGHEST_SHAPE, LOWEST_SHAPE, Spacings, band_ends, rise
 from evx_hpc.marginal.local.threshold_weights import most_exceedances, threshold_weights
 from evx_hpc.marginal.model import Parameters
+from evx_hpc.marginal.pareto import off_zero
 from evx_hpc.marginal.sample import exceeds
 from evx_hpc.marginal.streams import Stream, generator
 from evx_hpc.storms.sites import Sites
@@ -20,10 +22,12 @@ from evx_hpc.storms.sites import Sites
 FEWEST_TO_FIT = 5  # exceedances; a location with fewer takes the basin's tail, scaled to its peaks
 NOISE_RESAMPLES, NOISE_PEAKS = (32, 400), 12_000_000  # as many as hold this many peaks in all
 STRICTNESS = {"shape": 3.0, "scale": 2.0, "level": 1.0}  # of the pooling
+SURF = 0.5  # share of the ceiling; a location with a larger peak is not pooled
 TYPICAL_SHAPE = -0.08
 DRIFT = 0.03  # the deviation of the shape beyond the record from that within it
 HEAVY_DRIFT = 0.6  # more, upwards, for each unit of a positive shape: such tails steepen slowly
 CEILING_PERIOD = 1e6  # years
+PIVOT = 2.0  # t above the threshold, where the level does not depend on the shape
 LARGEST_CHANGE = 1.5  # of a log rate or log scale in a resample
 
 
@@ -49,7 +53,7 @@ class Tail:
     ends: Floats  # (locations, bands) the candidate numbers of exceedances
     weights: Floats  # (locations, bands) of each
     shape_quantiles: Floats  # (locations, SCORES) of the posterior
-    error_share: Floats  # (locations, 2) that pooling left, of the log rate and the log scale
+    error_share: Floats  # (locations, 2) that pooling left, of the level and the scale
 
     def at(self, rows: "Ints | slice") -> Self:
         return type(self)(**{name: array[rows] for name, array in vars(self).items()})
@@ -59,22 +63,24 @@ class Tail:
         return Parameters(self.threshold, self.rate, self.shape, self.scale)
 
     def refitted(self, spacings: Spacings, weights: Floats) -> Floats:
-        """(3, locations) from resampled storms, unpooled: the log rate, shape and log scale."""
+        """(3, locations) from resampled storms, unpooled: the level, shape and log scale.
+
+        The level is that PIVOT above the threshold, in units of the scale.
+        """
         spacings = spacings.weighted(band_shares(weights))
-        level, log_scale = _line(spacings, weights, self.shape, -np.log(self.rate))
-        log_rate = np.log(self.rate) + (level - self.threshold) / self.scale
-        return np.array([log_rate, spacings.shape(), log_scale])
+        level, log_scale = _line(spacings, weights, self.shape, PIVOT - np.log(self.rate))
+        return np.array([(level - self.threshold) / self.scale, spacings.shape(), log_scale])
 
     def members(self, errors: Floats, reflected: bool) -> Parameters:
         """(members, locations) plausible tails, from (members, 3, locations) errors of resamples.
 
         Reflected, the shape is the quantile of its posterior at which the resample's error stands.
         """
-        rate, shape, scale = errors.swapaxes(0, 1) * (-1 if reflected else 1)
-        rate, scale = (
-            np.clip(error * share, -LARGEST_CHANGE, LARGEST_CHANGE)
-            for error, share in zip((rate, scale), self.error_share.T, strict=True)
-        )
+        level, shape, log_scale = errors.swapaxes(0, 1) * (-1 if reflected else 1)
+        of_level, of_scale = self.error_share.T
+        usual = rise(self.shape, np.array(PIVOT))
+        level = level * np.maximum(of_level, of_scale) / usual
+        excess = self.scale * usual * np.exp(np.clip(level, -LARGEST_CHANGE, LARGEST_CHANGE))
         scores, quantiles = shape_prior.SCORES, self.shape_quantiles
         score = shape / np.maximum(np.sqrt(np.mean(shape**2, axis=0)), 1e-9)
         if reflected:
@@ -88,8 +94,12 @@ class Tail:
             change = score * np.diff(quantiles[:, abs(scores) == 1])[:, 0] / 2
         shape = np.clip(self.shape + change, LOWEST_SHAPE, HIGHEST_SHAPE)
         # The scale is known best one unit of t above the threshold, so the tail turns about there.
-        scale = self.scale * np.exp(scale - (shape - self.shape))
-        varied = Parameters(self.threshold + 0 * shape, self.rate * np.exp(rate), shape, scale)
+        log_scale = log_scale * of_scale + self.shape + shape * (PIVOT - 1)
+        slope = off_zero(shape) * excess / (self.scale * np.exp(log_scale))
+        span = -np.log1p(-np.minimum(slope, 0.99)) / off_zero(shape)
+        span = np.clip(span, PIVOT - LARGEST_CHANGE, PIVOT + LARGEST_CHANGE)
+        rate, scale = self.rate * np.exp(span - PIVOT), excess / rise(shape, span)
+        varied = Parameters(self.threshold + 0 * shape, rate, shape, scale)
         return under_ceiling(varied, self.ceiling)
 
 
@@ -102,7 +112,7 @@ def fit_tail(
     ends = band_ends(np.maximum(most, 1))
     own = Spacings.of(ranked, ends)
     usable = (most >= FEWEST_TO_FIT) & (ranked.value[:, 0] > own.level[:, -1])
-    neighbours = Neighbours.of(sites, locations, ranked.years, usable)
+    neighbours = neighbours_of(ranked, sites, locations, usable, ceiling)
     if chosen := settings.probability is None and settings.value is None:
         weights = threshold_weights(own, ends, settings.with_prior, neighbours)
     else:
@@ -113,7 +123,7 @@ def fit_tail(
     period = np.sum(weights * own.level_period, axis=1)
 
     span = spacings.number[0] / own.number if chosen else shape_prior.TYPICAL_SPAN
-    shape, quantiles = _shape(spacings, weights, span, neighbours, settings)
+    shape, quantiles = _shape(spacings, weights, span, ceiling, neighbours, settings)
     level, log_scale = _line(spacings, weights, shape, period)
     threshold, scale = level[0], np.exp(log_scale[0])
     error_share: Floats = np.ones((len(ends), 2))
@@ -135,6 +145,14 @@ def fit_tail(
     return Tail(
         threshold, rate, shape, scale, ceiling, ~usable, ends, weights, quantiles, error_share
     )
+
+
+def neighbours_of(
+    ranked: Ranked, sites: Sites, locations: Ints, usable: Bools, ceiling: Floats
+) -> Neighbours | None:
+    """Where waves break, the depth shapes the tail, and deeper neighbours say nothing of it."""
+    deep = ranked.value[:, 0] < SURF * ceiling
+    return Neighbours.of(sites, locations, ranked.years, usable & deep)
 
 
 def above_given_value(ranked: Ranked, value: float | None) -> Ranked:
@@ -197,6 +215,7 @@ def _shape(
     spacings: Spacings,
     weights: Floats,
     span: Floats | float,
+    ceiling: Floats,
     neighbours: Neighbours | None,
     settings: TailSettings,
 ) -> tuple[Floats, Floats]:
@@ -213,8 +232,9 @@ def _shape(
         typical, ten_years = (np.full(len(weights), x) for x in (TYPICAL_SHAPE, np.log(10)))
         level, log_scale = _line(first, weights, typical, ten_years)
         growth = np.minimum(np.exp(log_scale) / np.maximum(level, 1e-30), 0.6)
+        breaking = level / ceiling * CEILING / BREAKING
         prior = shape_prior.prior_density(
-            shape_prior.SHAPES, growth[:, None], np.reshape(span, (-1, 1))
+            shape_prior.SHAPES, growth[:, None], np.reshape(span, (-1, 1)), breaking[:, None]
         )
     return shape_prior.posterior(estimate, variance, prior)
 

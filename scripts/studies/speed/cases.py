@@ -48,7 +48,7 @@ def prepared(basin, coefficients, seed=1):
     climate, peaks = synthesise(basin, seed)
     names = ("lon", "lat", "direction")
     covariates = {name: {"coefficients": n} for name, n in zip(names, coefficients, strict=True)}
-    domain = choose_domain(peaks, FitSettings(covariates=covariates))
+    domain = choose_domain(peaks, FitSettings(covariates=covariates, form={"local": False}))
     return climate, peaks, Procedure.of(peaks, domain, Ties.of(peaks.value), None)
 
 

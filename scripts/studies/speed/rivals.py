@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.stats import genpareto
 
 import evx_hpc
 from evx_hpc.config.schema import FitSettings
@@ -16,7 +17,6 @@ from evx_hpc.synthetic.basin import Basin
 from evx_hpc.synthetic.climate import TRACKS, wrapped_density
 from evx_hpc.tasks import in_turn
 
-from ..accuracy import one_site
 from ..measuring import print_table
 from .cases import PAPER, prepared, timed
 
@@ -129,3 +129,11 @@ def true_rate(climate, directions):
     )
     share = wrapped_density(TRACKS, veer) * 360 / directions.size
     return (climate.basin.storms / climate.basin.years * share * chance).T.ravel()
+
+
+def one_site(peaks, years):
+    """The 100-year level from a maximum likelihood GP above the median."""
+    threshold = np.median(peaks)
+    excess = peaks[peaks > threshold].astype(float) - threshold
+    shape, _, scale = genpareto.fit(excess, 0.01, floc=0, scale=excess.mean())
+    return threshold + genpareto.isf(years / (100 * excess.size), shape, scale=scale)
