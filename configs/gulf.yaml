@@ -1,5 +1,5 @@
 # The size of the published Gulf of Mexico study: 170 storms, a 200 x 60 grid with about 9,200 sea
-# points, 32 directions and 18 x 18 x 32 coefficients. Make the data first:
+# points, 32 directions and, with --set form.local=false, 18 x 18 x 32 coefficients. Make the data:
 #   evx-hpc synth runs/gulf.nc --preset gulf
 data:
   path: ../runs/gulf.nc

@@ -19,6 +19,7 @@ from evx_hpc.pipeline.analysis import Analysis
 
 HANG_GUARD = 120  # seconds
 QUICK = {"folds": 3, "penalties": 3}
+SMOOTH = {"local": False}  # the form whose fits can fail, and which has three tables of tasks
 NO_RESAMPLES = {"resamples": 0}
 RESULTS = ["model.h5", "parameters.nc", "peaks.nc", "return_values.nc"]
 

@@ -177,9 +177,8 @@ class Analysis:
                 if (stored := provenance_of(self.folder.model)) and stored.predates_local:
                     log.warning(REPLACED, self.folder.model)
                 log.info("Fitting on %d rank%s.", self.farm.ranks, "s" * (self.farm.ranks > 1))
-                if self.config.asks_for_local:
-                    self.farm.preload("evx_hpc.marginal.local.fit")
-                elif self._inputs.peaks.value.size >= FEWEST_COMPILED:
+                large = self._inputs.peaks.value.size >= FEWEST_COMPILED
+                if large and not self.config.asks_for_local:
                     self.farm.preload("evx_hpc.marginal.kernels.passes")
                 fitted = fit_model(self._inputs.peaks, self.config, self._mappers(journal.map))
                 self._stored = StoredModel(fitted, self._inputs.provenance(key))

@@ -1,7 +1,17 @@
 import xarray as xr
 
 import evx_hpc
-from tests.running import RESULTS, command, listing, load, prose, run, succeeded, write_site
+from tests.running import (
+    RESULTS,
+    command,
+    listing,
+    load,
+    prose,
+    run,
+    site_table,
+    succeeded,
+    write_site,
+)
 
 
 def test_help_and_version_are_printed_once_under_mpi(tmp_path):
@@ -29,10 +39,11 @@ def test_set_overrides_keys_and_output_is_relative_to_the_working_directory(tmp_
 
 
 def test_the_summary_goes_to_standard_output_and_progress_to_standard_error(tmp_path):
-    write_site(tmp_path)
+    write_site(tmp_path, site_table(direction=[n * 37 % 360 for n in range(300)]))
     process = run(tmp_path)
     assert "site.csv: 300 storms at one site in 30 years" in prose(process)
-    assert "at probability 0.5; exceeded 5 times a year" in prose(process)
+    assert "chosen from the data, at probability 0." in prose(process)
+    assert "The shape has a prior for waves and winds" in prose(process)
     assert "Warning" not in process.stdout
     assert "gp cross-validation" in process.stderr
     assert "cross-validation" not in process.stdout

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from evx_hpc.marginal.quality import Quality
-from tests.running import basin, load, prose, run, site_table, write_basin, write_site
+from tests.running import SMOOTH, basin, load, prose, run, site_table, write_basin, write_site
 
 
 def row(process, label):
@@ -50,8 +50,11 @@ def test_an_empty_sector_is_flagged_and_a_full_one_is_not(tmp_path):
 @pytest.mark.parametrize(
     "hs", [site_table()["hs"].clip(upper=4), np.linspace(2, 5, 300)], ids=["capped", "uniform"]
 )
-def test_a_degenerate_fit_gives_a_flag_and_a_warning_but_no_values(tmp_path, hs):
+def test_a_cap_is_flagged_and_leaves_the_smooth_model_with_no_values(tmp_path, hs):
     write_site(tmp_path, site_table(hs=hs))
+    assert "not for design" in prose(run(tmp_path))
+    assert load(tmp_path / "results")["quality"] & Quality.IMPLAUSIBLE_SHAPE
+    write_site(tmp_path, site_table(hs=hs), form=SMOOTH)
 
     process = run(tmp_path, ranks=2)
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from tests.running import (
+    SMOOTH,
     analysis,
     command,
     few_above_10,
@@ -26,7 +27,7 @@ def test_each_level_has_its_interval_with_the_statement_directly_below(tmp_path)
     assert f"{shown[-1][2]}) {values.attrs['intervals']}" in prose(process)
     assert max(map(len, process.stdout.splitlines()[:-1])) <= 100
     assert "Bias correction: applied." in prose(process)
-    assert "probability 0.5 is the default" in prose(process)
+    assert "chosen from the data" in prose(process)
 
 
 def test_a_threshold_ensemble_is_the_mean_of_its_fits_and_says_which(tmp_path):
@@ -45,7 +46,13 @@ def test_a_threshold_ensemble_is_the_mean_of_its_fits_and_says_which(tmp_path):
 
 
 def test_failed_resamples_are_counted_and_shown(tmp_path):
-    write_site(tmp_path, few_above_10(16), threshold={"value": 10}, bootstrap={"resamples": 60})
+    write_site(
+        tmp_path,
+        few_above_10(16),
+        form=SMOOTH,
+        threshold={"value": 10},
+        bootstrap={"resamples": 60},
+    )
     process = run(tmp_path, ranks=2)
     failed = load(tmp_path / "results").attrs["failed_resamples"]
     assert failed > 0
@@ -55,7 +62,13 @@ def test_failed_resamples_are_counted_and_shown(tmp_path):
 
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_too_many_failed_resamples_are_an_error_whose_remedy_works(tmp_path, ranks):
-    write_site(tmp_path, few_above_10(10), threshold={"value": 10}, bootstrap={"resamples": 30})
+    write_site(
+        tmp_path,
+        few_above_10(10),
+        form=SMOOTH,
+        threshold={"value": 10},
+        bootstrap={"resamples": 30},
+    )
     for stage in ("run", "return-values"):
         error = the_error(command(tmp_path, stage, "evx.yaml", ranks=ranks), status=1)
         assert "of 30 resamples failed" in error

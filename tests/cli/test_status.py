@@ -8,7 +8,7 @@ from evx_hpc.config import load_config
 from evx_hpc.errors import InputError, RunError
 from evx_hpc.parallel import Farm
 from evx_hpc.pipeline.analysis import Analysis
-from tests.running import command, few_above_10, site_table, snapshot, the_error, write_site
+from tests.running import SMOOTH, command, few_above_10, site_table, snapshot, the_error, write_site
 
 
 @pytest.fixture
@@ -71,11 +71,19 @@ def test_a_refused_command_does_not_become_the_state_of_the_folder(tmp_path, sta
 
 
 def test_a_failed_fit_and_failed_resamples_are_shown(tmp_path, stages, said):
-    write_site(tmp_path, site_table(hs=np.linspace(2, 5, 300)), bootstrap={"resamples": 6})
+    write_site(
+        tmp_path, site_table(hs=np.linspace(2, 5, 300)), form=SMOOTH, bootstrap={"resamples": 6}
+    )
     stages().run()
     assert "Fit Failed: the gp fit is degenerate." in said()
 
-    write_site(tmp_path, few_above_10(10), threshold={"value": 10}, bootstrap={"resamples": 30})
+    write_site(
+        tmp_path,
+        few_above_10(10),
+        form=SMOOTH,
+        threshold={"value": 10},
+        bootstrap={"resamples": 30},
+    )
     with pytest.raises(RunError) as raised:
         stages().run()
     failed = len(stages().model.resamples.failed)

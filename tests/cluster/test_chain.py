@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 from tests.cluster.submitting import HOSTILE, assert_as_one_process, hooks, logs, submit
-from tests.running import analysis, succeeded, write_config, write_site
+from tests.running import SMOOTH, analysis, succeeded, write_config, write_site
 
 SCRIPTS = Path(__file__).parents[2] / "slurm"
 TWO_NODES = {"ranks": 2, "nodes": 2}
@@ -41,7 +41,7 @@ def test_real_data_on_two_nodes_give_the_numbers_of_one_process_from_a_hostile_p
 
 
 def test_a_task_cancelled_while_its_sibling_runs_is_recovered_by_submitting_again(slurm, tmp_path):
-    write_site(tmp_path, bootstrap={"resamples": 4, "per_task": 2}, slurm={"ranks": 1})
+    write_site(tmp_path, form=SMOOTH, bootstrap={"resamples": 4, "per_task": 2}, slurm={"ranks": 1})
     analysis(tmp_path).fit()
     hold = {"bootstrap 0": ".h5.", "bootstrap 1": ".h5."}  # with their pieces not yet in place
     first = submit(slurm, tmp_path, env=hooks(tmp_path, hold))
@@ -63,7 +63,7 @@ def test_a_task_cancelled_while_its_sibling_runs_is_recovered_by_submitting_agai
 
 
 def test_jobs_stopped_by_their_time_limit_signal_requeue_themselves(slurm, tmp_path):
-    write_site(tmp_path, bootstrap={"resamples": 4, "per_task": 2}, slurm=TWO_NODES)
+    write_site(tmp_path, form=SMOOTH, bootstrap={"resamples": 4, "per_task": 2}, slurm=TWO_NODES)
     (tmp_path / "go on a signal").touch()
     # Under mpiexec, whose variables would mislead the jobs.
     hold = {"fit": ".journal", "bootstrap 1": "config.yaml"}
@@ -84,7 +84,7 @@ def test_jobs_stopped_by_their_time_limit_signal_requeue_themselves(slurm, tmp_p
 def test_a_fit_that_is_requeued_no_more_ends_the_chain_and_submitting_again_goes_on(
     slurm, tmp_path
 ):
-    write_site(tmp_path, bootstrap={"resamples": 2, "per_task": 2}, slurm={"ranks": 1})
+    write_site(tmp_path, form=SMOOTH, bootstrap={"resamples": 2, "per_task": 2}, slurm={"ranks": 1})
     (tmp_path / "go on a signal").touch()
     worn_out = "slurm.options=['--export=ALL,SLURM_RESTART_COUNT=10']"
     env = hooks(tmp_path, {"fit": ".journal"})
@@ -114,7 +114,7 @@ def test_pieces_of_other_settings_do_not_stop_the_finish(slurm, tmp_path):
 
 
 def test_the_plain_scripts_work_with_sbatch(slurm, tmp_path):
-    write_site(tmp_path, bootstrap={"resamples": 4, "per_task": 2})
+    write_site(tmp_path, form=SMOOTH, bootstrap={"resamples": 4, "per_task": 2})
     env = {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
 
     def sbatch(option, script, *arguments):

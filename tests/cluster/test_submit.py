@@ -131,7 +131,7 @@ def test_the_record_of_jobs_is_trusted_only_where_it_was_written(tmp_path, monke
     with pytest.raises(RunError, match="squeue failed: it is not on the PATH"):
         queued(results)
     assert queued(shutil.copytree(results, tmp_path / "copy")) == []
-    path.write_text(json.dumps({"format_version": 2}))
+    path.write_text(json.dumps({"format_version": 99}))
     with pytest.raises(InputError, match="Upgrade"):
         queued(results)
     path.write_text("{")

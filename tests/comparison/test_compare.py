@@ -34,7 +34,7 @@ def folder(tmp_path_factory):
     write_site(folder)
     analysis(folder, "output=buoy/results").fit()  # with no return_values.nc
     write_site(folder, site_table().clip(upper=4.0))
-    analysis(folder, "output=capped/results").run()
+    analysis(folder, "output=capped/results", "form.local=false").run()
     return folder
 
 

@@ -3,7 +3,6 @@
 import io
 import json
 import shlex
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -16,7 +15,6 @@ from evx_hpc.design.asking import sector_of
 from evx_hpc.design.criteria import sector_periods, tiling
 from evx_hpc.design.table import design_frame
 from evx_hpc.errors import InputError
-from evx_hpc.smoothing.solver import Status
 from evx_hpc.store.model_file import read_model
 from evx_hpc.storms.arcs import OCTANTS
 from tests.running import (
@@ -175,12 +173,11 @@ def test_each_height_has_its_peak_period(site):
             np.testing.assert_allclose(rows[prefix + name], truth * factor, rtol=0.04)
 
 
-def test_a_failed_fit_gives_flags_and_no_levels(site):
-    stored = read_model(site / "model.h5")
-    fit = stored.fitted.central
-    stages = fit.stages | {"gp": replace(fit.stages["gp"], status=Status.DEGENERATE)}
-    fitted = replace(stored.fitted, fits=(replace(fit, stages=stages),))
-    rows = design_frame(replace(stored, fitted=fitted), seasons="all")
+def test_a_failed_fit_gives_flags_and_no_levels():
+    peaks = pd.DataFrame({"hs": np.linspace(2, 5, 300), "direction": np.arange(300) * 37 % 360})
+    peaks["tp"] = 5 * peaks["hs"] ** 0.5
+    model = evx_hpc.fit(peaks, years=30, form={"local": False}, cross_validation={"penalties": 1})
+    rows = model.query(seasons="all")
     assert rows[["return_level", "directional_level", "tp_median"]].isna().all(axis=None)
     assert rows["flags"].str.contains("fit_failed").all()
     assert rows["warnings"].str.contains("The fit failed").all()
@@ -254,6 +251,8 @@ def test_an_upper_limit_that_runs_away_is_warned_of_wherever_it_appears(storms, 
     peaks = 1 + genpareto.ppf((np.arange(storms) + 0.5) / storms, shape)
     model = evx_hpc.fit(pd.DataFrame({"hs": peaks}), years=10, bootstrap={"resamples": 40})
     values = model.return_values(100)
-    assert (values["return_level_upper"] > 3 * values["return_level"]).item() is warned
-    assert ("over 3 times the level" in values.attrs["warnings"]) is warned
-    assert ("over 3 times the level" in model.query(periods=10)["warnings"][0]) is warned
+    assert (values["return_level_upper"] > 2 * values["return_level"]).item() is warned
+    assert bool(values["quality"] & 256) is warned
+    assert ("wide_interval" in model.query(periods=10)["flags"][0]) is warned
+    assert ("over 2 times the level" in values.attrs["warnings"]) is warned
+    assert ("over 2 times the level" in model.query(periods=10)["warnings"][0]) is warned

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.running import python, run, snapshot, the_error, write_site
+from tests.running import SMOOTH, python, run, snapshot, the_error, write_site
 
 # The real command, in which one rank's GP tasks raise and another's may never end.
 FAULTY_COMMAND = """
@@ -28,7 +28,7 @@ main()
 def test_an_exception_in_a_task_ends_every_rank_and_keeps_earlier_results(
     tmp_path, ranks, failing, stuck
 ):
-    write_site(tmp_path)
+    write_site(tmp_path, form=SMOOTH)
     run(tmp_path)
     before = snapshot(tmp_path / "results")
 

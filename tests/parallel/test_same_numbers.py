@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from tests.running import load, run, write_basin
+from tests.running import SMOOTH, load, run, write_basin
 
 STAGES = ("threshold", "rate", "gp")
 
@@ -12,7 +12,7 @@ STAGES = ("threshold", "rate", "gp")
 def folder(tmp_path_factory):
     """A basin, with the results of one process."""
     folder = tmp_path_factory.mktemp("basin")
-    write_basin(folder)
+    write_basin(folder, form=SMOOTH)
     run(folder)
     return folder
 
@@ -42,3 +42,13 @@ def test_ranks_share_the_tables_and_give_the_numbers_of_one_process(
         assert set(rank.flat) - {0} == (set(range(1, ranks)) if stage in shared else set())
     assert process.stdout.count("Return levels") == 1
     assert process.stderr.count(f"Fitting on {ranks} ranks.") == 1
+
+
+def test_the_local_model_and_its_intervals_are_the_same_on_any_ranks(tmp_path):
+    write_basin(tmp_path, bootstrap={"resamples": 12})
+    run(tmp_path)
+    run(tmp_path, "--output", "shared", ranks=3)
+    for name in ("return_values.nc", "parameters.nc"):
+        xr.testing.assert_equal(load(tmp_path / "shared", name), load(tmp_path / "results", name))
+    with h5py.File(tmp_path / "shared/model.h5") as file:
+        assert file["cross_validation/gp/rank"][...].max() > 0

@@ -8,8 +8,10 @@ from evx_hpc.errors import InputError, RunError
 from evx_hpc.marginal import bootstrap
 from evx_hpc.pipeline import resampling
 from evx_hpc.store.piece_file import read_piece
+from evx_hpc.store.provenance import FORMAT_VERSION
 from tests.running import (
     RESULTS,
+    SMOOTH,
     analysis,
     few_above_10,
     listing,
@@ -62,7 +64,8 @@ def assert_model_agrees_with_files(results):
         ("bootstrap.resamples=0", []),
         ("bootstrap.intervals=percentile", []),
         ("return_values={periods: 25, quantiles: 0.9}", []),
-        ("bootstrap.penalties=choose", [0, 1, 2, 3, 4, 5]),
+        ("form.shape_prior=false", [0, 1, 2, 3, 4, 5]),
+        ("form.local=false", [0, 1, 2, 3, 4, 5]),
         ("bias_correction=false", [0, 1, 2, 3, 4, 5]),
     ],
 )
@@ -143,6 +146,14 @@ def test_a_task_skips_what_is_merged_or_in_another_piece(tmp_path, results, draw
     assert drawn == [0, 1, 3, 2, 4, 5]
 
 
+def test_choosing_the_penalties_draws_every_resample_again(tmp_path, drawn):
+    write_site(tmp_path, site_table(direction=np.arange(300) * 37 % 360), form=SMOOTH)
+    before = analysis(tmp_path, "bootstrap.resamples=3").run()
+    after = analysis(tmp_path, "bootstrap.resamples=3", "bootstrap.penalties=choose").run()
+    assert drawn == [0, 1, 2] * 2
+    assert not after.equals(before)
+
+
 def test_a_task_writes_no_peaks_even_if_they_are_gone_or_the_data_have_changed(tmp_path, results):
     (results / "peaks.nc").unlink()
     analysis(tmp_path).bootstrap_piece([0])
@@ -156,7 +167,7 @@ def test_a_flipped_bit_anywhere_in_a_piece_is_noticed(tmp_path, results):
     piece = analysis(tmp_path).bootstrap_piece([2, 4])
     assert read_piece(piece)[0].index.tolist() == [2, 4]
     with h5py.File(piece) as file:
-        assert file.attrs["format_version"] == 1
+        assert file.attrs["format_version"] == FORMAT_VERSION
     whole = piece.read_bytes()
     for place in range(0, len(whole), 37):
         piece.write_bytes(whole[:place] + bytes([whole[place] ^ 4]) + whole[place + 1 :])
@@ -189,7 +200,9 @@ def test_damaged_resamples_in_the_model_are_made_again(tmp_path, results):
 
 
 def test_a_failed_fit_draws_no_resamples(tmp_path, drawn):
-    write_site(tmp_path, site_table(hs=np.linspace(2, 5, 300)), bootstrap={"resamples": 6})
+    write_site(
+        tmp_path, site_table(hs=np.linspace(2, 5, 300)), form=SMOOTH, bootstrap={"resamples": 6}
+    )
     assert analysis(tmp_path).run()["return_level"].isnull().all()
     analysis(tmp_path).bootstrap_piece([0])
     analysis(tmp_path).merge()
@@ -199,5 +212,9 @@ def test_a_failed_fit_draws_no_resamples(tmp_path, drawn):
 def test_a_fit_in_memory_raises_at_once_if_too_many_resamples_fail():
     with pytest.raises(RunError, match="of 30 resamples failed"):
         evx_hpc.fit(
-            few_above_10(10), years=30, threshold={"value": 10}, bootstrap={"resamples": 30}
+            few_above_10(10),
+            years=30,
+            form=SMOOTH,
+            threshold={"value": 10},
+            bootstrap={"resamples": 30},
         )

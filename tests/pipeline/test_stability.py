@@ -7,6 +7,7 @@ import xarray as xr
 from evx_hpc.errors import InputError
 from evx_hpc.marginal.quality import Quality
 from tests.running import (
+    SMOOTH,
     analysis,
     command,
     few_above_10,
@@ -56,7 +57,9 @@ def test_each_threshold_gives_what_a_run_there_does_and_one_too_high_is_flagged(
     ids=["fit", "resamples"],
 )
 def test_a_failure_gives_flagged_blanks_and_a_warning(tmp_path, table, probability, words):
-    write_site(tmp_path, table, stability={"probabilities": probability, "resamples": 40})
+    write_site(
+        tmp_path, table, form=SMOOTH, stability={"probabilities": probability, "resamples": 40}
+    )
     study = analysis(tmp_path).stability()
     assert study[["shape", "shape_upper", *LIMITS]].to_array().isnull().all()
     assert study["quality"] & Quality.FIT_FAILED

@@ -42,7 +42,7 @@ NAMES = {
     "direction": ALWAYS | {"maximum-sectors", "tails-sectors", "parameters-direction", "penalties"},
     "season": ALWAYS | {"maximum-months", "tails-months", "parameters-season"},
     "transect": BASIN,
-    "points": BASIN | {"parameters-lat", "penalties"},
+    "points": BASIN | {"parameters-lat"},
     "four-d": BASIN
     | {
         "parameters-lat",

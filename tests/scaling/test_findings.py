@@ -102,6 +102,6 @@ def test_a_damaged_record_is_absent_and_a_newer_one_is_refused(tmp_path):
     for damaged in (text[:50], "[]", "{}"):
         path.write_text(damaged)
         assert read_measurement(path) is None
-    path.write_text(text.replace('"format_version": 1', '"format_version": 2'))
+    path.write_text(text.replace('"format_version": ', '"format_version": 9'))
     with pytest.raises(InputError, match="Upgrade"):
         read_measurement(path)

@@ -14,7 +14,7 @@ from evx_hpc.store.provenance import FORMAT_VERSION, Provenance
 from evx_hpc.store.stored_model import StoredModel
 from evx_hpc.synthetic.basin import Basin
 from evx_hpc.synthetic.smooth_basins import synthesise
-from tests.making import fitted, site_peaks
+from tests.making import fitted, fitted_locally, site_peaks
 from tests.running import site_table
 
 PROVENANCE = Provenance({"seed": 1}, "input", "key")
@@ -28,6 +28,8 @@ def models():
     return {
         "resampled ensemble": replace(ensemble, resamples=resamples),
         "basin": fitted(synthesise(Basin(storms=60, grid=(4, 3)), 1)[1]),
+        "local basin": fitted_locally(synthesise(Basin(storms=60, grid=(4, 3)), 1)[1]),
+        "local ensemble": fitted_locally(rounded, threshold={"probability": [0.5, 0.6, 0.7]}),
         "rounded site": fitted(rounded),
         "given threshold": fitted(rounded, threshold={"value": 3}),
     }
@@ -39,7 +41,17 @@ def path(models, tmp_path):
     return tmp_path / "model.h5"
 
 
-@pytest.mark.parametrize("name", ["basin", "rounded site", "given threshold", "resampled ensemble"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "basin",
+        "rounded site",
+        "given threshold",
+        "resampled ensemble",
+        "local basin",
+        "local ensemble",
+    ],
+)
 def test_a_model_is_read_back_exactly(models, tmp_path, name):
     stored = StoredModel(models[name], PROVENANCE, "drawn" if models[name].resamples else "")
     write_model(tmp_path / "model.h5", stored)
@@ -48,7 +60,7 @@ def test_a_model_is_read_back_exactly(models, tmp_path, name):
 
 def test_the_file_has_the_documented_layout(path):
     with h5py.File(path) as file:
-        assert file.attrs["format_version"] == 1
+        assert file.attrs["format_version"] == FORMAT_VERSION
         assert json.loads(file.attrs["config"]) == {"seed": 1}
         assert file.attrs["input_fingerprint"] == "input"
         assert set(file) >= {"coefficients", "cross_validation", "domain", "peaks", "ties"}
@@ -80,5 +92,5 @@ def test_a_file_that_the_caller_has_open_is_not_taken_for_damaged(tmp_path):
     evx_hpc.fit(site_table(), years=30, bootstrap={"resamples": 0}).save(tmp_path / "model.h5")
     with h5py.File(tmp_path / "model.h5") as file:
         scale = evx_hpc.open_model(tmp_path).parameters()["scale"]
-        assert file.attrs["format_version"] == 1
+        assert file.attrs["format_version"] == FORMAT_VERSION
     assert scale == evx_hpc.open_model(tmp_path).parameters()["scale"]

@@ -4,7 +4,7 @@ import pytest
 
 import evx_hpc
 from evx_hpc.store.model_file import read_model
-from tests.running import basin, load, site_table, write_basin, write_site
+from tests.running import analysis, basin, load, site_table, write_basin, write_site
 
 SECTORS = ["all", "N", "NE", "E", "SE", "S", "SW", "W", "NW"]
 MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"]
@@ -61,7 +61,8 @@ def test_scattered_results_are_at_their_own_positions(tmp_path):
 
 
 def test_the_rate_integrates_over_degrees_and_days_to_the_exceedances_a_year(tmp_path):
-    values = evx_hpc.run(write_site_with_angles(tmp_path))
+    write_site_with_angles(tmp_path)
+    values = analysis(tmp_path, "form.local=false").run()
     rate = load(tmp_path / "results", "parameters.nc")["rate"]
     observed = values["exceedances"].sel(sector="all", season="all").item()
     assert rate.mean().item() * 360 * 360 == pytest.approx(observed / 30, rel=0.01)
@@ -77,9 +78,18 @@ def test_the_peaks_file_holds_each_peak_of_the_input_at_its_place(tmp_path):
         np.testing.assert_allclose(peaks[name], original[name], rtol=1e-6)
 
 
-def test_a_changed_depth_reaches_the_model_and_changes_no_level(tmp_path):
+def test_the_stored_parameters_give_the_stored_levels(tmp_path):
+    level = evx_hpc.run(write_site_with_angles(tmp_path))["return_level"]
+    fit = load(tmp_path / "results", "parameters.nc")
+    excess = level.sel(period=100, sector="all", season="all").item() - fit["threshold"]
+    above = (1 + fit["shape"] * excess / fit["scale"]).clip(0) ** (-1 / fit["shape"])
+    assert (fit["rate"] * above).mean().item() * 360 * 360 == pytest.approx(1 / 100, rel=1e-3)
+
+
+def test_a_changed_depth_reaches_the_model_and_limits_its_levels(tmp_path):
     levels = []
     for depth in (25, 60):
         levels.append(evx_hpc.run(write_site(tmp_path, site_table(water_depth=depth))))
         assert read_model(tmp_path / "results/model.h5").fitted.peaks.depth.tolist() == [depth]
-    assert levels[0].equals(levels[1])
+    shallow, deep = (each["return_level"].max() for each in levels)
+    assert shallow < 0.8 * 25 < deep

@@ -12,8 +12,6 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from evx_hpc.arrays import Bools, Floats, Ints
 from evx_hpc.storms.sites import Sites, on_plane
@@ -62,6 +60,9 @@ class Neighbours:
 
     def smoother(self, reach: float) -> Callable[[Floats], Floats]:
         """A weighted mean that spreads along the links, over about 2 sqrt(`reach`) of them."""
+        from scipy import sparse
+        from scipy.sparse.linalg import splu
+
         size = self.weight.size
         links = sparse.coo_array((reach * self.strength, tuple(self.pairs)), (size, size))
         links = links + links.T

@@ -1,7 +1,8 @@
 """What is known of the GP shape before the record is seen, and what follows once it is."""
 
+from statistics import NormalDist
+
 import numpy as np
-from scipy.special import ndtr
 
 from evx_hpc.arrays import Floats
 from evx_hpc.marginal.local.spacings import HIGHEST_SHAPE, LOWEST_SHAPE
@@ -50,5 +51,5 @@ def posterior(estimate: Floats, variance: Floats, prior: Floats) -> tuple[Floats
     mass = prior * np.exp(log_likelihood - log_likelihood.max(axis=1, keepdims=True))
     mass /= mass.sum(axis=1, keepdims=True)
     below = mass.cumsum(axis=1) - mass / 2
-    chances = ndtr(SCORES)
+    chances = [NormalDist().cdf(score) for score in SCORES]
     return mass @ SHAPES, np.array([np.interp(chances, row, SHAPES) for row in below])

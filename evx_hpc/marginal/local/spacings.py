@@ -14,10 +14,10 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy.special import digamma, exprel
 
 from evx_hpc.arrays import Floats, Ints
 from evx_hpc.marginal.local.ranked import Ranked
+from evx_hpc.marginal.pareto import off_zero
 
 LOWEST_SHAPE, HIGHEST_SHAPE = -0.9, 1.0
 NEWTON_STEPS = 6
@@ -44,6 +44,8 @@ class Spacings:
     @classmethod
     def of(cls, ranked: Ranked, ends: Floats, copies: Ints | None = None) -> Self:
         """With each storm counted `copies` times."""
+        from scipy.special import digamma
+
         parts = [_sums(ranked.at(rows), ends[rows], copies) for rows in ranked.parts(ENTRIES)]
         above, excess, level = np.concatenate(parts, axis=1)
         count, total = (np.diff(each, axis=1, prepend=0) for each in (above, excess))
@@ -103,7 +105,8 @@ class Spacings:
 
 def rise(shape: Floats, span: Floats) -> Floats:
     """How far the level climbs, in units of the scale, as t grows by `span`."""
-    return np.asarray(span * exprel(shape * span))
+    shape = off_zero(shape)
+    return np.asarray(np.expm1(shape * span) / shape)
 
 
 def _sums(ranked: Ranked, ends: Floats, copies: Ints | None) -> Floats:

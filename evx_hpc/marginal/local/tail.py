@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy.special import exprel
 
 from evx_hpc.arrays import Bools, Floats, Ints
 from evx_hpc.marginal.breaking import BREAKING, CEILING
@@ -168,7 +167,7 @@ def under_ceiling(tail: Parameters, ceiling: Floats) -> Parameters:
     span = np.log(np.maximum(CEILING_PERIOD * tail.rate, 2))
     room = np.maximum(ceiling - tail.threshold, 0) / (tail.scale * span)
     products = np.linspace(-20, 20, 4001)  # of the shape and the span
-    highest = np.interp(np.minimum(room, 1e7), exprel(products), products) / span
+    highest = np.interp(np.minimum(room, 1e7), rise(products, np.ones(1)), products) / span
     shape = np.where(np.isinf(ceiling), tail.shape, np.minimum(tail.shape, highest))
     return replace(tail, shape=np.maximum(shape, LOWEST_SHAPE))
 

@@ -5,7 +5,6 @@ barely change (Northrop, Attalides and Jonathan 2017).
 """
 
 import numpy as np
-from scipy.special import softmax
 
 from evx_hpc.arrays import Floats
 from evx_hpc.marginal.local.pooling import Neighbours
@@ -37,6 +36,8 @@ def threshold_weights(
     The evidence for a threshold is the likelihood of one GP above it, averaged over the shape, with
     every band below it free to have a scale of its own.
     """
+    from scipy.special import softmax
+
     prior = np.gradient(SHAPES) * (prior_density(SHAPES) if with_prior else 1)
     evidence = np.empty(ends.shape)
     for first in range(0, len(ends), ROWS):

@@ -9,9 +9,8 @@ from functools import partial
 from typing import Self
 
 import numpy as np
-from scipy import sparse
 
-from evx_hpc.arrays import Floats, Ints
+from evx_hpc.arrays import Floats, Ints, starts_of
 from evx_hpc.marginal.local.ranked import Ranked
 from evx_hpc.marginal.sample import exceeds, season_years
 
@@ -174,12 +173,17 @@ def resampled_errors(
     row, rank = np.nonzero(exceeds(ranked.value, threshold) & (ranked.weight > 0))
     size = np.minimum((ranked.value - threshold) / scale, 8)[row, rank]
     size /= (np.bincount(row, size) / np.maximum(np.bincount(row), 1))[row]
-    places = row * window.bins + ranked.bin[row, rank], ranked.storm[row, rank]
-    change = np.vstack([np.ones_like(copies[0]), copies - 1]).T
+    place = row * window.bins + ranked.bin[row, rank]
+    order = np.argsort(place, kind="stable")
+    starts = starts_of(place[order])
+    change = np.vstack([np.ones_like(copies[0]), copies - 1])[:, ranked.storm[row, rank][order]]
 
     def summed(values: Floats) -> Floats:
-        matrix = sparse.csr_array((values.astype("f4"), places), (fitted[0].size, len(change)))
-        return np.ascontiguousarray((matrix @ change).T).reshape(-1, *fitted[0].shape)
+        """(1 + members, locations, bins): in the record, then its change in each resample."""
+        sums = np.zeros((len(change), fitted[0].size), np.float32)
+        weighted = change * values[order].astype(np.float32)
+        sums[:, place[order][starts]] = np.add.reduceat(weighted, starts, axis=1)
+        return sums.reshape(-1, *fitted[0].shape)
 
     count, surplus = summed(np.ones(row.size)), summed(size - 1)[1:]
     score = window.sums(surplus) / np.sqrt(window.sums(count[0]) + 1)

@@ -81,7 +81,7 @@ def arrays(
     sea[levels.sea] = True
     contents: dict[str, tuple[Any, str]] = {
         "level": (levels.level[by_set], "<f4"),
-        "flags": (levels.flags[by_set], "u1"),
+        "flags": (levels.flags[by_set], "<u2"),
         "exceedances": (levels.exceedances[by_set], "<i4"),
         "curve": (levels.curve[locations], "<f4"),
         "peaks": (_largest_peaks(model, locations, extent.peaks), "<f4"),
