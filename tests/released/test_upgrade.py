@@ -33,7 +33,7 @@ def test_they_read_as_the_smooth_model_and_keep_their_numbers_with_more_resample
     before, more = load(folder / "default"), ("--set", "bootstrap.resamples=6")
     succeeded(command(folder, "bootstrap", "evx.yaml", *more))
     summary = prose(succeeded(command(folder, "return-values", "evx.yaml", *more)))
-    assert "it was fitted by an earlier release" in summary
+    assert "The model is the smooth one of the paper" in summary
     for after in (load(folder / "default"), evx_hpc.open_model(folder / "default").return_values()):
         assert after.attrs["resamples"] == 6
         kept = ["return_level", "quality", "set_quality"]

@@ -29,7 +29,7 @@ LONGEST_STEP = np.array([1.0, 0.5, 0.2])  # in log rate, log scale and shape
 
 @dataclass(frozen=True)
 class _Sum:
-    """N at the three levels, as a function of (n, 3) changes to the log rate, log scale and shape."""
+    """N at the three levels, given (n, 3) changes to the log rate, log scale and shape."""
 
     excess: Floats  # (3, n, bins) of each level, in units of the scale
     rate: Floats  # (n, bins)
