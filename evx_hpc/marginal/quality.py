@@ -17,6 +17,7 @@ FEWEST_AT_A_LOCATION = 20
 FEWEST_IN_A_SET = 5
 PLAUSIBLE_SHAPES = (-0.6, 0.5)
 SHORTEST_SOUND_RECORD = 7.0  # years
+CLEAR_MISFIT, MATERIAL_MISFIT = 3.3, 0.3  # of a set's mean excess: standard errors, and a share
 JUDGED_PERIOD = 100.0  # years
 WIDEST = 2.0  # the upper limit of that level, over the level
 
@@ -47,7 +48,7 @@ MEANINGS = {
     "{where}, which is too little for design. Use a longer one.",
     Quality.UNOBSERVED_MONTHS: "Some months were hardly ever observed{where}, as under sea ice. "
     "Values for the whole year take them to be like the months around them; use monthly values.",
-    Quality.LOCAL_MISFIT: "The largest peaks are far from what the model expects{where}. Look "
+    Quality.LOCAL_MISFIT: "The larger peaks are far from what the model expects{where}. Look "
     "them up in the data; if they are real, try another threshold.",
     Quality.BREAKING_LIMIT: f"The {JUDGED_PERIOD:g}-year level is above {BREAKING:g} of the "
     "water depth{where}, so breaking, tide and surge decide it. Check the depth, and carry a "
@@ -101,10 +102,20 @@ def _of_fit(model: FittedModel, fit: Fit, locations: Ints) -> list[tuple[Quality
     ]
 
 
-def set_quality(at_location: Ints, exceedances: Ints) -> Ints:
-    """(locations, sectors, seasons): the location's flags, and whether each set is nearly empty."""
+def set_quality(at_location: Ints, exceedances: Ints, residual_sums: Floats | None) -> Ints:
+    """(locations, sectors, seasons): the location's flags, and those of each set alone.
+
+    The `residual_sums` have a gamma distribution if the model is right; None leaves them unjudged.
+    """
     few = (exceedances < FEWEST_IN_A_SET) & (at_location != Quality.NO_DATA)[:, None, None]
     flags: Ints = at_location[:, None, None] | Quality.FEW_EXCEEDANCES.value * few
+    if residual_sums is not None:
+        count = np.maximum(exceedances, 1)
+        mean = residual_sums / count
+        # The cube root of a gamma variable is nearly normal (Wilson and Hilferty 1931).
+        score = (np.cbrt(mean) - 1 + 1 / (9 * count)) * 3 * np.sqrt(count)
+        misfit = (abs(score) > CLEAR_MISFIT) & (abs(mean - 1) > MATERIAL_MISFIT)
+        flags |= Quality.LOCAL_MISFIT.value * (misfit & (exceedances >= FEWEST_IN_A_SET))
     return flags.astype(np.int16)
 
 

@@ -69,16 +69,16 @@ def return_values(
     reported = np.arange(len(model.peaks.sites)) if chosen is None else chosen
     shape = (reported.size, len(request.sectors), len(request.seasons))
     levels = np.full((*shape, len(request.periods), 3 + len(request.quantiles)), np.nan)
-    exceedances = np.zeros(shape, np.int32)
+    exceedances, residuals = np.zeros(shape, np.int32), np.zeros(shape)
     curve = np.full((shape[0], len(request.curve_periods), 3), np.nan)
     quality = np.full(shape[0], Quality.NO_DATA, np.int16)
     done = mapper(_at_locations, (model, request, ensemble), groups, "return values")
     for locations, part in zip(groups, done, strict=True):
         rows = np.searchsorted(reported, locations)
-        levels[rows], curve[rows], exceedances[rows], quality[rows] = part.value
+        levels[rows], curve[rows], exceedances[rows], residuals[rows], quality[rows] = part.value
     failed = quality & Quality.FIT_FAILED != 0
     levels[failed] = curve[failed] = np.nan
-    concerns = quality
+    concerns, judged = quality, model.doubts is not None and not model.failures
     if model.doubts is None:
         quality = quality & ~Quality.WIDE_INTERVAL.value
     return ReturnValues(
@@ -87,7 +87,7 @@ def return_values(
         period_maximum=levels[..., 3:],
         curve=curve,
         exceedances=exceedances,
-        set_quality=set_quality(quality, exceedances),
+        set_quality=set_quality(quality, exceedances, residuals if judged else None),
         quality=quality,
         concerns=concerns,
     )
@@ -95,7 +95,7 @@ def return_values(
 
 def _at_locations(
     job: tuple[FittedModel, Request, Ensemble | None], locations: Ints
-) -> tuple[Floats, Floats, Ints, Ints]:
+) -> tuple[Floats, Floats, Ints, Floats, Ints]:
     """Along the last axis: the level, its lower and upper limits, and each quantile of the maximum.
 
     The T-year level solves T N(x) = 1. The T-year maximum has distribution exp(-T N(x)). In a
@@ -124,14 +124,15 @@ def _at_locations(
     values = np.minimum(values, values[:, :1])
     values = np.minimum(values, values[:, :, :1])
     asked = np.s_[:, -len(request.sectors) :, -len(request.seasons) :]
-    exceedances = fits[(len(fits) - 1) // 2].exceedances()
+    central = fits[(len(fits) - 1) // 2]
+    exceedances, residuals = central.exceedances(), central.residual_sums()
     curve = np.concatenate([curve, curve_bounds], axis=-1)
     if isinstance(fit := model.central, LocalFit):  # its tails stay under this but for the far end
         ceiling = fit.tail.ceiling[model.domain.cell[locations], None, None]
         values, curve = np.minimum(values, ceiling[..., None, None]), np.minimum(curve, ceiling)
     quality = location_quality(model, locations)
     quality |= Quality.WIDE_INTERVAL.value * is_wide(curve[:, -1])
-    return values[asked], curve[:, :-1], exceedances[asked], quality
+    return values[asked], curve[:, :-1], exceedances[asked], residuals[asked], quality
 
 
 def _holding(bounds: Floats, level: Floats) -> Floats:

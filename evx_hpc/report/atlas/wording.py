@@ -18,7 +18,7 @@ FLAGS = {
     Quality.IMPLAUSIBLE_SHAPE: "an implausible GP shape",
     Quality.SHORT_RECORD: f"a record of under {quality.SHORTEST_SOUND_RECORD:g} years",
     Quality.UNOBSERVED_MONTHS: "months that were hardly observed",
-    Quality.LOCAL_MISFIT: "largest peaks that the model does not expect",
+    Quality.LOCAL_MISFIT: "peaks that the model does not expect",
     Quality.BREAKING_LIMIT: "a level at the breaking limit",
     Quality.WIDE_INTERVAL: "an interval too wide to use",
     Quality.SIMPLER_MODEL: "a simpler model than elsewhere",

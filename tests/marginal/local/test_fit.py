@@ -216,3 +216,14 @@ def test_settings_that_belong_to_the_papers_model_choose_it(settings, local):
 def test_asking_for_both_models_is_refused():
     with pytest.raises(InputError, match=r"'form\.direction' belongs to the paper's model"):
         fitted_locally(gp_site(0, 0), form={"local": True, "direction": "fourier"})
+
+
+def test_a_sector_that_the_model_is_too_stiff_to_follow_is_flagged_alone():
+    random = np.random.default_rng(0)
+    direction = random.uniform(0, 360, 3000)
+    east = abs(direction - 90) < 22.5
+    peaks = site_peaks(2 + random.exponential(np.where(east, 0.3, 1)), 40, direction=direction)
+    stiff = {"form": {"varies_with": {"shape": [], "scale": []}}, "threshold": {"value": 2}}
+    for settings, flagged in (({}, []), (stiff, [3])):
+        flags = levels_of(fitted_locally(peaks, **settings)).set_quality[0, :, 0]
+        assert np.flatnonzero(flags & Quality.LOCAL_MISFIT).tolist() == flagged
