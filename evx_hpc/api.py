@@ -13,23 +13,27 @@ from threadpoolctl import threadpool_limits
 from evx_hpc.config import Config, load_config, validate
 from evx_hpc.config.schema import ReturnValues
 from evx_hpc.errors import InputError, suggestion
-from evx_hpc.marginal.bootstrap import Bootstrap, check_failures
-from evx_hpc.marginal.fitting import fit_model
+from evx_hpc.marginal.fitting.main_fit import fit_model
+from evx_hpc.marginal.intervals.bootstrap import StormBootstrap, check_failures
 from evx_hpc.parallel import on_all_ranks
 from evx_hpc.pipeline.analysis import Analysis
 from evx_hpc.pipeline.folder import Folder, is_current
-from evx_hpc.pipeline.picking import peaks_of
-from evx_hpc.pipeline.reporting import Reporting
-from evx_hpc.pipeline.results import Results
+from evx_hpc.pipeline.results import Reporting, Results
 from evx_hpc.readers import data_from_memory
-from evx_hpc.report.evidence import Evidence
-from evx_hpc.store.model_file import read_model, write_model
+from evx_hpc.report.input import ReportInput
+from evx_hpc.store.model_file import StoredModel, read_model, write_model
 from evx_hpc.store.peak_arrays import fingerprint
 from evx_hpc.store.provenance import Provenance, digest
-from evx_hpc.store.stored_model import StoredModel
-from evx_hpc.store.synthetic_file import basin_comment, peak_cube, sea_datasets, truth_dataset
-from evx_hpc.store.synthetic_series_file import series_dataset, series_truth
-from evx_hpc.synthetic.basin import chosen_basin
+from evx_hpc.storms.picking import peaks_of
+from evx_hpc.synthetic.climate import chosen_basin
+from evx_hpc.synthetic.datasets import (
+    basin_comment,
+    peak_cube,
+    sea_datasets,
+    series_dataset,
+    series_truth,
+    truth_dataset,
+)
 from evx_hpc.synthetic.presets import SEAS, SeaSample
 from evx_hpc.synthetic.series import Hindcast
 from evx_hpc.synthetic.smooth_basins import synthesise
@@ -37,7 +41,6 @@ from evx_hpc.synthetic.smooth_basins import synthesise
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from evx_hpc.report.plate import Plate
 
 PathLike = str | os.PathLike[str]
 _PERIODS = tuple(ReturnValues().periods)
@@ -107,16 +110,16 @@ class Model:
         write_model(Path(path), self._stored)
 
     @cached_property
-    def _evidence(self) -> Evidence:
+    def _evidence(self) -> ReportInput:
         stored, folder = self._stored, self._folder
         if folder and is_current(folder.return_values, self._results.return_values_key):
             return Reporting(stored, folder).evidence
         values, mark = self.return_values(), stored.provenance.input_fingerprint
         uncertainty = self._results.uncertainty
-        return Evidence(stored.model, stored.config, uncertainty, values, input_fingerprint=mark)
+        return ReportInput(stored.model, stored.config, uncertainty, values, input_fingerprint=mark)
 
     @cached_property
-    def _plates(self) -> dict[str, "Plate"]:
+    def _plates(self) -> dict[str, "Chart"]:
         from evx_hpc.report.figures import plates
 
         return {plate.name: plate for plate in plates(self._evidence)}
@@ -138,7 +141,7 @@ def fit(
         fitted = fit_model(peaks, config)
         stored = StoredModel(fitted, Provenance(resolved, mark, digest(mark, resolved)))
         if config.bootstrap.resamples and not fitted.failures:
-            resamples = Bootstrap.of(fitted, config).draw(range(config.bootstrap.resamples))
+            resamples = StormBootstrap.of(fitted, config).draw(range(config.bootstrap.resamples))
             check_failures(resamples, peaks.source)
             stored = stored.with_resamples(resamples)
     return Model(stored)

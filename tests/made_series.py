@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from evx_hpc.storms.peaks import Response
+from evx_hpc.data.peaks import Response
+from evx_hpc.data.series import Series, Stretch, Tile
+from evx_hpc.data.sites import Sites
 from evx_hpc.storms.picking import pick_peaks
-from evx_hpc.storms.series import Series, Stretch, Tile
-from evx_hpc.storms.sites import Sites
-from evx_hpc.synthetic.basin import Basin
+from evx_hpc.synthetic.climate import Basin
 from evx_hpc.synthetic.series import Hindcast
 
 

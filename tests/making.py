@@ -3,10 +3,10 @@
 import numpy as np
 
 from evx_hpc.config.schema import FitSettings
-from evx_hpc.marginal.fitting import fit_model
-from evx_hpc.marginal.return_values import Request, return_values
-from evx_hpc.storms.peaks import SEASON_SLOTS, Peaks
-from evx_hpc.storms.sites import Sites
+from evx_hpc.data.peaks import SEASON_SLOTS, Peaks
+from evx_hpc.data.sites import Sites
+from evx_hpc.marginal.fitting.main_fit import fit_model
+from evx_hpc.marginal.return_values.levels import Request, return_values
 
 QUICK = {"folds": 3, "penalties": 3}
 

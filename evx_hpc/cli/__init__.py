@@ -17,7 +17,7 @@ def main() -> None:
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
     # Some cluster file systems refuse HDF5's locks, and files that appear by rename need none.
     os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
-    from evx_hpc.cli.progress import Reporter
+    from evx_hpc.cli.display.progress import Reporter
     from evx_hpc.machine import keep_freed_memory
     from evx_hpc.parallel import on_all_ranks, stop_on_signals
 
@@ -38,7 +38,7 @@ def main() -> None:
 
 def _command(farm: "Farm") -> None:
     """Only rank 0 reads the command line, so help and usage errors are printed once."""
-    from evx_hpc.cli.commands import app
+    from evx_hpc.cli.app import app
 
     try:
         app(prog_name="evx-hpc", obj=farm)

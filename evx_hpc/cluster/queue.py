@@ -1,16 +1,31 @@
 """SLURM's queue: sending jobs to it, and finding those of a results folder."""
 
+import os
 import re
 import shutil
-from collections.abc import Iterable
+import subprocess
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, Self
 
-from evx_hpc.cluster.ledger import Ledger
-from evx_hpc.cluster.programs import SlurmError, call
+from pydantic import BaseModel
+
 from evx_hpc.cluster.scripts import options_of
-from evx_hpc.errors import InputError
+from evx_hpc.errors import InputError, RunError
+from evx_hpc.parallel.launcher import without_launcher
+from evx_hpc.pipeline.folder import Folder
+from evx_hpc.pipeline.restart.request import read_record, write_record
 from evx_hpc.text import visible
+
+PATIENCE = 120  # seconds; SLURM's programs give up sooner on a controller that does not answer
+
+# What describes this process's own job, or would change what a program does or prints.
+DROPPED = (
+    *("SLURM_", "SLURMD_", "SQUEUE_", "SCANCEL_"),
+    *("SBATCH_ARRAY_INX", "SBATCH_ERROR", "SBATCH_WAIT"),
+)
+KEPT = ("SLURM_CONF", "SLURM_CLUSTERS", "SLURM_JWT", "SLURM_MPI_TYPE")
 
 UNREACHABLE = r"unable to contact|configuration source|timed out|authentication|socket"
 # The first pattern that is found in sbatch's reason names the keys to change.
@@ -25,6 +40,89 @@ KEYS_FOR_REASON = {
     r"partition": ["partition"],
 }
 ANY_KEY = ["partition", "account", "time", "ranks", "options"]
+
+
+class SlurmError(RunError):
+    """One of SLURM's programs failed, for the `reason` that it gave."""
+
+    def __init__(self, program: str, reason: str) -> None:
+        super().__init__(f"{program} failed: {reason}. Try again when 'squeue' works here.")
+        self.reason = reason
+
+
+def job_environment(environment: Mapping[str, str]) -> dict[str, str]:
+    kept = {
+        name: value
+        for name, value in without_launcher(environment).items()
+        if name.startswith(KEPT) or not name.startswith(DROPPED)
+    }
+    # Only sbatch reads this one, and squeue must look where the jobs went.
+    if clusters := kept.get("SBATCH_CLUSTERS"):
+        kept["SLURM_CLUSTERS"] = clusters
+    return kept
+
+
+def call(program: str, *arguments: str) -> str:
+    """What the program prints."""
+    try:
+        done = subprocess.run(
+            [program, *arguments],
+            env=job_environment(os.environ),
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            errors="replace",
+            timeout=PATIENCE,
+            check=False,
+        )
+    except FileNotFoundError as error:
+        raise SlurmError(program, "it is not on the PATH") from error
+    except OSError as error:
+        raise SlurmError(program, str(error.strerror)) from error
+    except subprocess.TimeoutExpired as error:
+        raise SlurmError(program, f"it timed out after {PATIENCE} s") from error
+    if done.returncode:
+        raise SlurmError(program, _one_line(program, done.stderr) or f"status {done.returncode}")
+    return done.stdout
+
+
+def _one_line(program: str, complaint: str) -> str:
+    lines = (line.removeprefix(f"{program}: ") for line in complaint.splitlines())
+    parts = (line.replace("error: ", "").strip(" .") for line in lines)
+    return visible("; ".join(filter(None, parts)))
+
+
+class SubmittedJob(BaseModel):
+    """One call of sbatch."""
+
+    # SLURM reuses ids, so a job is known by a name of its own. That can also be recorded before
+    # sbatch is called, and so no job is lost if submit is killed.
+    name: str
+    id: str | None = None
+    stage: str
+    tasks: list[list[int]] = []  # the resamples of each task of an array
+
+
+class JobRecord(BaseModel):
+    results: str
+    settings: dict[str, Any] = {}  # those that decide what the jobs compute
+    jobs: list[SubmittedJob] = []
+
+    @classmethod
+    def of(cls, results: Path) -> Self:
+        """Empty for a copy of a folder, since the jobs write to the original."""
+        path, empty = Folder(results).jobs, cls(results=str(results.resolve()))
+        if not path.exists():
+            return empty
+        if (ledger := read_record(path, cls.model_validate)) is None:
+            raise InputError(
+                f"{visible(str(path))}: the record of jobs is damaged or cannot be read. Remove it "
+                "once 'squeue' shows no job of this folder."
+            )
+        return ledger if ledger.results == empty.results else empty
+
+    def save(self) -> None:
+        write_record(Folder(Path(self.results)).jobs, self.model_dump(mode="json"))
 
 
 @dataclass(frozen=True)
@@ -46,7 +144,7 @@ class Job:
 
 def queued(results: Path) -> list[Job]:
     """The jobs of this folder that have not ended."""
-    entries = {entry.name: entry for entry in Ledger.of(results).jobs}
+    entries = {entry.name: entry for entry in JobRecord.of(results).jobs}
     if not entries:
         return []
     options = ["--noheader", "--all", "--array", "--format=%j|%F|%K|%T|%r"]

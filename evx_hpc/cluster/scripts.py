@@ -1,14 +1,24 @@
-"""Batch scripts, in which every path and name stays text."""
+"""The batch scripts of one submission, in which every path and name stays text."""
 
 import os
 import re
+import secrets
 import shlex
+import shutil
+import sys
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
-from evx_hpc.cluster.launching import has_launcher
+import yaml
+
+from evx_hpc.cluster.queue import SubmittedJob
+from evx_hpc.cluster.submission import JobPlan
+from evx_hpc.config import Config
 from evx_hpc.config.schema import Slurm
 from evx_hpc.errors import InputError
+from evx_hpc.parallel.launcher import bundled_mpiexec
+from evx_hpc.pipeline.restart.pieces import as_ranges
 from evx_hpc.store.atomic import replacing
 from evx_hpc.text import visible
 
@@ -50,6 +60,34 @@ step() {{
     exit "$status"
 }}
 """
+
+
+def program_words() -> list[str]:
+    """This very evx-hpc. -P keeps files in the working directory from posing as modules."""
+    from_here = Path(__file__).parents[2] == Path.cwd()
+    return [sys.executable, *([] if from_here else ["-P"]), "-m", "evx_hpc"]
+
+
+def launcher_words(settings: Slurm, ranks: int) -> list[str]:
+    """What goes before a program to run it on `ranks` ranks; nothing for one."""
+    if ranks == 1:
+        return []
+    # The bare name is looked up in the job, after its modules are loaded.
+    return [*(settings.launcher or [bundled_mpiexec() or "mpiexec"]), "-n", str(ranks)]
+
+
+def has_launcher(settings: Slurm) -> bool:
+    """False only if it is known here that a job would find none."""
+    named = settings.launcher or settings.modules
+    return bool(named or bundled_mpiexec() or shutil.which("mpiexec"))
+
+
+def require_launcher(settings: Slurm, ranks: int, source: str) -> None:
+    if ranks > 1 and not has_launcher(settings):
+        raise InputError(
+            f"{visible(source)}: there is no mpiexec to start {ranks} ranks. Name the site's MPI "
+            "in 'slurm.modules', set 'slurm.launcher', or ask for one rank."
+        )
 
 
 def batch_script(
@@ -147,3 +185,47 @@ def _notice(limit: str | None) -> int:
     units = (3600, 60, 1) if days or len(parts) == 3 else (60, 1)
     seconds = 86400 * int(days or 0) + sum(map(int.__mul__, parts, units))
     return min(max(seconds // 10, 10), 300)
+
+
+@dataclass(frozen=True)
+class Link:
+    entry: SubmittedJob
+    script: Path
+    ranks: int
+
+
+def write_chain(config: Config, plan: JobPlan, folder: Path) -> list[Link]:
+    frozen, settings = folder / "config.yaml", config.slurm
+    freeze(config, frozen)
+    ranks = rank_count(settings)
+
+    def words(command: str, ranks: int) -> list[str]:
+        program = [*launcher_words(settings, ranks), *program_words()]
+        return [*program, command, str(frozen)]
+
+    def link(stage: str, ranks: int, *commands: list[str]) -> Link:
+        tasks = plan.tasks if stage == "bootstrap" else []
+        entry = SubmittedJob(name=f"evx-{stage}-{secrets.token_hex(4)}", stage=stage, tasks=tasks)
+        path, indices = folder / f"{stage}.sbatch", [as_ranges(task) for task in tasks]
+        script = batch_script(
+            settings, commands, name=entry.name, ranks=ranks, log=folder / stage, indices=indices
+        )
+        write_script(path, script)
+        return Link(entry, path, ranks)
+
+    links = []
+    if plan.fit:
+        links.append(link("fit", ranks, words("fit", ranks)))
+    if plan.tasks:
+        links.append(link("bootstrap", 1, words("bootstrap", 1)))
+    if plan.finish:
+        merge = [words("merge", 1)] if plan.merge else []
+        links.append(link("finish", ranks, *merge, words("run", ranks)))
+    return links
+
+
+def freeze(config: Config, path: Path) -> None:
+    """Write the resolved config, so that editing the user's own alters no queued job."""
+    text = yaml.safe_dump(config.model_dump(mode="json", exclude_none=True), sort_keys=False)
+    with replacing(path) as temporary:
+        temporary.write_text(f"# The settings of the jobs in this folder. Do not edit.\n{text}")

@@ -1,27 +1,24 @@
 """Sending what an analysis still needs to SLURM, as a chain of jobs."""
 
 import logging
+import math
 import shutil
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from evx_hpc.cluster import queue, scripts
-from evx_hpc.cluster.chain import Link, write_chain
-from evx_hpc.cluster.launching import require_launcher
-from evx_hpc.cluster.ledger import Ledger
-from evx_hpc.cluster.plan import Plan
-from evx_hpc.cluster.programs import SlurmError
-from evx_hpc.cluster.queue import Job
+from evx_hpc.cluster.queue import Job, JobRecord, SlurmError
+from evx_hpc.cluster.scripts import Link, require_launcher, write_chain
 from evx_hpc.config import Config
 from evx_hpc.errors import InputError, RunError
-from evx_hpc.marginal.binning import check_settings_alone
+from evx_hpc.marginal.covariates.binning import check_settings_alone
 from evx_hpc.pipeline.folder import Folder
-from evx_hpc.pipeline.lock import locked
-from evx_hpc.pipeline.request import record
-from evx_hpc.pipeline.survey import Survey
+from evx_hpc.pipeline.progress import Progress
+from evx_hpc.pipeline.restart.lock import locked
+from evx_hpc.pipeline.restart.request import record
 from evx_hpc.text import visible
 
 log = logging.getLogger("evx_hpc")
@@ -31,9 +28,47 @@ PATIENCE = 45.0  # seconds for a job to end; SLURM kills a cancelled one after 3
 
 
 @dataclass(frozen=True)
+class JobPlan:
+    fit: bool
+    tasks: list[list[int]]  # the resamples of each task of a new array
+    finish: bool
+    merge: bool  # whether the finishing job starts with `merge`
+    kept: list[Job]  # queued jobs that go on
+    dropped: list[Job]  # queued jobs that new ones replace
+
+    @classmethod
+    def of(cls, config: Config, survey: Progress, jobs: Sequence[Job], limit: int | None) -> Self:
+        """`limit` is the most tasks that the site allows in an array."""
+        kept = [job for job in jobs if job.reason != "DependencyNeverSatisfied"]
+        fit = not survey.fit_done and not any(job.stage == "fit" for job in kept)
+        if fit:  # whatever is queued was to follow a fit that never came
+            kept = []
+        covered = {index for job in kept for index in job.resamples}
+        uncovered = [index for index in survey.missing if index not in covered]
+        if uncovered:  # it would not wait for the new array
+            kept = [job for job in kept if job.stage != "finish"]
+        most_tasks = min(config.slurm.array_size, limit or config.slurm.array_size)
+        return cls(
+            fit=fit,
+            tasks=split(uncovered, most_tasks, config.bootstrap.per_task),
+            finish=not survey.finished and not any(job.stage == "finish" for job in kept),
+            # `merge` refuses pieces of other settings, whereas `run` passes over them.
+            merge=config.bootstrap.resamples > 0 and not survey.foreign,
+            kept=kept,
+            dropped=[job for job in jobs if job not in kept],
+        )
+
+
+def split(indices: Sequence[int], most_tasks: int, per_task: int) -> list[list[int]]:
+    """`per_task` to a task, or more where that would take too many tasks."""
+    size = max(per_task, math.ceil(len(indices) / most_tasks))
+    return [list(indices[first : first + size]) for first in range(0, len(indices), size)]
+
+
+@dataclass(frozen=True)
 class Submission:
     links: list[Link]  # sent; or on a dry run, written
-    plan: Plan
+    plan: JobPlan
 
 
 def submit(config: Config, words: Sequence[str], dry_run: bool = False) -> Submission:
@@ -45,11 +80,11 @@ def submit(config: Config, words: Sequence[str], dry_run: bool = False) -> Submi
     with locked(home / ".lock"):
         # The queue before the folder: a job that ends in between then shows in one or both.
         jobs = _settled(results) if shutil.which("squeue") or not dry_run else []
-        ledger = Ledger.of(results)
+        ledger = JobRecord.of(results)
         _check_unchanged(config, ledger, jobs, words[0])
-        survey = Survey.of(config)
+        survey = Progress.of(config)
         limit = queue.array_limit() if survey.missing else None
-        plan = Plan.of(config, survey, jobs, limit)
+        plan = JobPlan.of(config, survey, jobs, limit)
         if dry_run:
             shutil.rmtree(home / "dry-run", ignore_errors=True)
         if not (plan.fit or plan.tasks or plan.finish):
@@ -71,7 +106,7 @@ def submit(config: Config, words: Sequence[str], dry_run: bool = False) -> Submi
     return Submission(links, plan)
 
 
-def _send(links: Sequence[Link], kept: Sequence[Job], ledger: Ledger) -> None:
+def _send(links: Sequence[Link], kept: Sequence[Job], ledger: JobRecord) -> None:
     stages = {job.whole: job.stage for job in kept}
     for link in links:
         ledger.jobs.append(link.entry)
@@ -126,7 +161,7 @@ def _deciding(config: Config) -> dict[str, Any]:
     return settings
 
 
-def _check_unchanged(config: Config, ledger: Ledger, jobs: Sequence[Job], source: str) -> None:
+def _check_unchanged(config: Config, ledger: JobRecord, jobs: Sequence[Job], source: str) -> None:
     old, new = ledger.settings, _deciding(config)
     if jobs and old != new:
         keys = [
@@ -141,7 +176,7 @@ def _check_unchanged(config: Config, ledger: Ledger, jobs: Sequence[Job], source
         )
 
 
-def _check_can_submit(config: Config, plan: Plan, limit: int | None, source: str) -> None:
+def _check_can_submit(config: Config, plan: JobPlan, limit: int | None, source: str) -> None:
     queue.require_sbatch()
     require_launcher(config.slurm, scripts.rank_count(config.slurm), source)
     if plan.tasks and limit == 0:

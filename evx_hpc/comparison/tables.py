@@ -8,12 +8,18 @@ from typing import Self, TextIO
 
 import numpy as np
 
-from evx_hpc.comparison.entry import Entry
-from evx_hpc.comparison.levels import Level, level_rows, same_locations
-from evx_hpc.comparison.scores import Score, Scores, scores_of
+from evx_hpc.comparison.models import (
+    ComparedModel,
+    Level,
+    Score,
+    Scores,
+    level_rows,
+    same_locations,
+    scores_of,
+)
 from evx_hpc.design.places import Position
-from evx_hpc.marginal.held_out import FOLDS
-from evx_hpc.report.table import Table
+from evx_hpc.diagnostics.held_out import FOLDS
+from evx_hpc.report.parts import Table
 from evx_hpc.tasks import Mapper
 from evx_hpc.text import csv_text, decimals_for, visible
 
@@ -23,13 +29,13 @@ SCORE_COLUMNS = {"overall": "score", "direction": "sector_score", "season": "mon
 
 @dataclass(frozen=True)
 class Comparison:
-    entries: Sequence[Entry]
+    entries: Sequence[ComparedModel]
     position: Position  # NaN for the whole basin
     levels: list[Level]
     scores: Scores
 
     @classmethod
-    def of(cls, entries: Sequence[Entry], position: Position, mapper: Mapper) -> Self:
+    def of(cls, entries: Sequence[ComparedModel], position: Position, mapper: Mapper) -> Self:
         return cls(entries, position, level_rows(entries, position), scores_of(entries, mapper))
 
     @property

@@ -1,7 +1,6 @@
 """The settings of an analysis: what they are, and how they are read."""
 
-from evx_hpc.config.loading import load_config
+from evx_hpc.config.loading import load_config, validate
 from evx_hpc.config.schema import Config, Data
-from evx_hpc.config.validation import validate
 
 __all__ = ["Config", "Data", "load_config", "validate"]

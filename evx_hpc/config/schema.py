@@ -4,25 +4,87 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from evx_hpc.config.dependence import Dependence
-from evx_hpc.config.form import Form
 from evx_hpc.config.kinds import (
     AnyCase,
     Count,
     Date,
+    FreeOption,
     Limits,
+    Line,
+    Memory,
     OneOrMore,
     Penalty,
     Periods,
     Positive,
     Probabilities,
+    Probability,
     Section,
     Text,
+    TimeLimit,
     Two,
+    Words,
+    either,
 )
-from evx_hpc.config.slurm_kinds import FreeOption, Line, Memory, TimeLimit, Words
+
+PeriodicForm = Annotated[Literal["p-spline", "fourier"], AnyCase]
+SpatialForm = Annotated[Literal["p-spline", "thin-plate", "natural-cubic", "independent"], AnyCase]
+Names = Annotated[list[Annotated[Literal["direction", "season", "lon", "lat"], AnyCase]], OneOrMore]
+
+Model = Literal["conditional", "smith", "schlather", "brown-resnick"]
+MarginKind = Literal["fitted", "site", "gamma-gp", "frechet", "laplace", "uniform"]
+SiteName = tuple[float, float] | str
+"""A position, east and then north, or a name."""
+_Site = Annotated[SiteName, either("give a site's name, or its position as [east, north]")]
+_Neighbours = Annotated[
+    Annotated[int, Field(ge=1)] | Literal["all"], either("give a whole number from 1, or all")
+]
+
+ASKED_AFTERWARDS = {"iterations", "together", "compare"}  # no draw of a chain depends on these
 
 StageName = Literal["threshold", "rate", "gp"]
+
+
+class VariesWith(Section):
+    """The covariates of each parameter. None leaves it all those of the model."""
+
+    threshold: Names | None = None
+    rate: Names | None = None
+    shape: Names | None = None
+    scale: Names | None = None
+
+
+class Form(Section):
+    local: bool | None = None  # None: unless a setting belongs to the paper's model
+    shape_prior: bool = True
+    direction: PeriodicForm = "p-spline"
+    season: PeriodicForm = "p-spline"
+    space: SpatialForm = "p-spline"
+    standardise: bool = False
+    varies_with: VariesWith = VariesWith()
+
+
+class Dependence(Section):
+    model: Annotated[Model, AnyCase] = "conditional"
+    margins: Annotated[MarginKind, AnyCase] = "fitted"
+    margin_probability: Probability = 0.8  # where a site's own GP begins
+    probability: Annotated[float, Field(ge=0, lt=1)] = 0.8
+    site: _Site | None = None
+    together: list[_Site] = []
+    most_sites: Annotated[int, Field(ge=2, le=1000)] | None = None
+    iterations: Annotated[int, Field(ge=1, le=10_000_000)] | None = None
+    chains: Annotated[int, Field(ge=1, le=256)] = 4
+    compare: Annotated[list[str], OneOrMore] = []
+
+    # The conditional model
+    nodes: Annotated[int, Field(ge=2, le=100)] | None = None
+    rays: Annotated[int, Field(ge=1, le=16)] = 1
+    constraints: bool = True
+    likelihood: Annotated[Literal["two-stage", "full"], AnyCase] = "two-stage"
+
+    # The max-stable models
+    neighbours: _Neighbours | None = None
+    hurst: Annotated[float, Field(gt=0, le=1)] | None = None
+    isotropic: bool = False
 
 
 class Variables(Section):

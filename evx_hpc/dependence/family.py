@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from evx_hpc.arrays import Floats
-from evx_hpc.dependence.metropolis import Walker
+from evx_hpc.dependence.inference.chains import Walker
 from evx_hpc.tasks import Mapper
 
 LIMITS = {
@@ -40,7 +40,7 @@ def with_limits(
 
 
 @dataclass(frozen=True)
-class Findings:
+class FamilyResults:
     """What a family works out from its draws. The report's figures are drawn from this alone."""
 
     groups: Mapping[str, Mapping[str, Labelled]]  # of dependence.nc
@@ -75,5 +75,5 @@ class Family(Protocol):
     ) -> Floats:
         """(n, sites) simulated chances of exceedance, in n events with these chances at `site`."""
 
-    def findings(self, draws: Floats, random: np.random.Generator, mapper: Mapper) -> Findings:
+    def findings(self, draws: Floats, random: np.random.Generator, mapper: Mapper) -> FamilyResults:
         """Profiles, checks against the data and the like, from (chain, draw, parameters)."""

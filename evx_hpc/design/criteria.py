@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from evx_hpc.arrays import Floats, Ints
-from evx_hpc.marginal.curves import Curves, FittedCurves
+from evx_hpc.data.sectors import Arc
 from evx_hpc.marginal.model import FittedModel
-from evx_hpc.marginal.return_values import Request, return_values
-from evx_hpc.storms.arcs import Arc
+from evx_hpc.marginal.return_values.curves import Curves, FittedCurves
+from evx_hpc.marginal.return_values.levels import Request, return_values
 
 
 @dataclass(frozen=True)

@@ -1,21 +1,28 @@
-"""Which of a model's locations, if any, stands for a position."""
+"""Named positions, and which of a model's locations, if any, stands for each."""
 
 import math
 from dataclasses import dataclass
 from enum import StrEnum
+from pathlib import Path
 
 import numpy as np
 
 from evx_hpc.arrays import Floats, Ints
+from evx_hpc.data.sites import Sites
 from evx_hpc.errors import InputError
-from evx_hpc.storms.sites import Sites
+from evx_hpc.readers.events.sites import SiteFile
+from evx_hpc.readers.formats.cells import read_numbers
+from evx_hpc.readers.variables.names import COORDINATES
+from evx_hpc.text import visible
 
 REACH = (0.1, 10.0)  # km: the least and the most that a point off any grid stands for
 OF_SPACING = 0.75  # reaches the corners of a square cell
 ROUNDING = 1e-4  # degrees
 
+LAYOUT = "Give it a header such as 'site,lon,lat', and a row for each site."
 
-class Status(StrEnum):
+
+class PlaceStatus(StrEnum):
     OK = "ok"
     LAND = "land"
     OUTSIDE = "outside"
@@ -34,7 +41,7 @@ class Position:
 @dataclass(frozen=True)
 class Place:
     asked: Position
-    status: Status
+    status: PlaceStatus
     location: int  # the one used; if the status is not OK, the nearest that has data
     point: Position  # of that location
     distance: float  # km between the two
@@ -42,7 +49,9 @@ class Place:
     @property
     def problem(self) -> str:
         """For a status other than OK."""
-        where = "on land, or has no data" if self.status is Status.LAND else "outside the domain"
+        where = (
+            "on land, or has no data" if self.status is PlaceStatus.LAND else "outside the domain"
+        )
         return (
             f"{self.asked} is {where}. The nearest sea point is {self.point}, "
             f"{self.distance:,.1f} km away."
@@ -89,7 +98,9 @@ def locate(sites: Sites, sea: Ints, asked: Position, source: str) -> Place:
                 f"{degrees(sites.lat.max())}. Choose one with --lon and --lat, or many with "
                 "--sites (in Python, give lon and lat)."
             )
-        return Place(asked, Status.OK, int(sea[0]), _point(sites, int(sea[0]), asked), math.nan)
+        return Place(
+            asked, PlaceStatus.OK, int(sea[0]), _point(sites, int(sea[0]), asked), math.nan
+        )
     if np.isnan(sites.lon + sites.lat).any():
         raise InputError(
             f"{source} is of a site whose position the data did not give, so it cannot tell "
@@ -98,9 +109,9 @@ def locate(sites: Sites, sea: Ints, asked: Position, source: str) -> Place:
     distance = sites.distances_from(asked.lon, asked.lat)
     own = _cell(sites, asked) if sites.grid else _within_reach(sites, distance)
     if own is not None and own in sea:
-        status, location = Status.OK, own
+        status, location = PlaceStatus.OK, own
     else:
-        status = Status.OUTSIDE if own is None else Status.LAND
+        status = PlaceStatus.OUTSIDE if own is None else PlaceStatus.LAND
         location = int(sea[np.argmin(distance[sea])])
     return Place(asked, status, location, _point(sites, location, asked), float(distance[location]))
 
@@ -139,3 +150,24 @@ def _point(sites: Sites, location: int, asked: Position) -> Position:
     elif asked.lon < 0 or lon < -180 or lon > 360:
         lon = (lon + 180) % 360 - 180
     return Position(round(lon, 5), round(float(sites.lat[location]), 5))
+
+
+def read_sites(path: Path) -> tuple[list[Position], list[str]]:
+    """The positions in the order of the file, and any warnings about it."""
+    name = visible(str(path))
+    if not path.is_file():
+        raise InputError(f"{name}: no such file. --sites takes a saved CSV of site, lon and lat.")
+    table = SiteFile.read(path, name, LAYOUT)
+    source, columns = (
+        table.source,
+        (table.coordinate_column(COORDINATES[n]) for n in ("lon", "lat")),
+    )
+    lon, lat = (read_numbers(source, column) for column in columns)
+    if source.lines is None or not source.lines.size:
+        raise InputError(f"{name}: no sites. {LAYOUT}")
+    names = source.load(table.name_column) if table.name_column else [""] * lon.size
+    positions = [
+        checked_position(float(x), float(y), site or f"line {line}", f"{name}, line {line}: ")
+        for x, y, site, line in zip(lon, lat, names, source.lines, strict=True)
+    ]
+    return positions, table.warnings

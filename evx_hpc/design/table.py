@@ -1,32 +1,71 @@
-"""The design table: every number that is given for some positions."""
+"""The design table: every number that is given for some positions, with its notes, as CSV or JSON."""
 
-from collections.abc import Iterator, Sequence
+import csv
+import json
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self
+from functools import cache
+from typing import TYPE_CHECKING, Self, TextIO
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from evx_hpc.arrays import Floats, Ints
-from evx_hpc.design.asking import Words, request_of
+from evx_hpc.data.peaks import Response
 from evx_hpc.design.criteria import directional_criteria
-from evx_hpc.design.places import Place, Status, given_position, locate
-from evx_hpc.design.remarks import flag_names, notes_on, place_warnings
+from evx_hpc.design.places import Place, PlaceStatus, given_position, locate
+from evx_hpc.design.request import Words, request_of
 from evx_hpc.errors import InputError
-from evx_hpc.marginal.associated import period_regression
-from evx_hpc.marginal.ensemble import Ensemble
+from evx_hpc.marginal.intervals.ensemble import Ensemble, Uncertainty
 from evx_hpc.marginal.model import FittedModel
-from evx_hpc.marginal.quality import Quality, general_warnings
-from evx_hpc.marginal.return_values import Request, return_values
-from evx_hpc.marginal.uncertainty import Uncertainty
-from evx_hpc.store.stored_model import StoredModel
-from evx_hpc.storms.peaks import Response
+from evx_hpc.marginal.quality import MEANINGS, Quality, general_warnings, meaning_of
+from evx_hpc.marginal.return_values.associated import FEWEST, PLAUSIBLE_SLOPES, period_regression
+from evx_hpc.marginal.return_values.levels import Request, return_values
+from evx_hpc.store.model_file import StoredModel
+from evx_hpc.text import csv_text
 
 if TYPE_CHECKING:
     import pandas as pd
 
+
 Row = dict[str, str | float | None]
 PERIOD_COLUMNS = ("tp_median", "tp_p05", "tp_p95")
+
+
+def flag_names(flags: int) -> str:
+    return " ".join(str(flag.name).lower() for flag in Quality(flags))
+
+
+def place_warnings(model: FittedModel, flags: int, slope: float | None) -> tuple[str, ...]:
+    """`slope` is that of the period regression, if there is one."""
+    warnings = [meaning_of(flag, model) for flag in MEANINGS if flags & flag]
+    if slope is not None and np.isnan(slope):
+        warnings.append(f"Fewer than {FEWEST} peaks have a period, so no peak period is given.")
+    elif slope in PLAUSIBLE_SLOPES:
+        warnings.append(
+            "The periods of the larger peaks do not grow with height as a storm sea's do, so the "
+            f"exponent is held at {slope}. Check the peak periods, and look for swell."
+        )
+    return tuple(warnings)
+
+
+def notes_on(
+    model: FittedModel, request: Request, columns: Mapping[str, Floats], intervals: str
+) -> list[str]:
+    notes = [intervals] if intervals else []
+    if "tp_median" in columns:
+        notes.append(
+            "Peak periods are from a regression on the larger storm peaks of all directions and "
+            "seasons. Individual wave and crest heights are not computed."
+        )
+    if "directional_level" in columns:
+        notes.append(
+            "The sectors' return levels together are exceeded more often than once in the period. "
+            "The directional criteria are raised so that their expected exceedances sum to one."
+        )
+        if request.dissipation and model.peaks.visits:
+            notes[-1] += " One storm can exceed several, so the sum is on the safe side."
+    return notes
 
 
 @dataclass(frozen=True)
@@ -55,7 +94,7 @@ class DesignTable:
         warnings: Sequence[str] = (),
     ) -> Self:
         """`warnings` are any about the question itself."""
-        at_sea = [place.location for place in places if place.status is Status.OK]
+        at_sea = [place.location for place in places if place.status is PlaceStatus.OK]
         # With no place at sea, any location serves to settle which columns there are.
         locations = np.unique(at_sea or [places[0].location])
         model = stored.model.focused_on(locations)
@@ -109,7 +148,7 @@ def design_frame(
     model, source = stored.fitted, "the model"
     request = request_of(stored, source, periods, sectors, seasons)
     place = locate(model.peaks.sites, model.observed, given_position(lon, lat), source)
-    if place.status is not Status.OK:
+    if place.status is not PlaceStatus.OK:
         raise InputError(f"{place.problem} Ask for that point if it can stand for yours.")
     with threadpool_limits(1):
         table = DesignTable.of(stored, [place], request)
@@ -147,7 +186,7 @@ def _site_tables(
 
     blank = dict.fromkeys(columns, np.full(values.level.shape[1:], np.nan))
     for place in places:
-        if place.status is not Status.OK:
+        if place.status is not PlaceStatus.OK:
             no_data = np.full(values.set_quality.shape[1:], Quality.NO_DATA.value)
             yield SiteTable(place, blank, None, no_data, (place.problem,))
             continue
@@ -171,3 +210,32 @@ def _about(place: Place) -> Row:
 
 def _known(value: float | Floats) -> float | None:
     return float(value) if np.isfinite(value) else None
+
+
+def write_csv(table: DesignTable, stream: TextIO) -> None:
+    writer, guarded = csv.writer(stream, lineterminator="\n"), cache(csv_text)
+    for number, row in enumerate(table.rows()):
+        if not number:
+            writer.writerow(row)
+        writer.writerow(guarded(cell) if isinstance(cell, str) else cell for cell in row.values())
+
+
+def write_json(table: DesignTable, stream: TextIO) -> None:
+    document = {
+        "variable": table.response.long_name,
+        "units": table.response.units,
+        "notes": table.notes,
+        "warnings": all_warnings(table),
+        "rows": list(table.rows()),
+    }
+    # Escaped, so that a site's name stays text even if the document is pasted into a page.
+    print(json.dumps(document, indent=1, allow_nan=False).replace("<", "\\u003c"), file=stream)
+
+
+def all_warnings(table: DesignTable) -> list[str]:
+    """Those about one place open with its name, if it has one."""
+    return table.warnings + [
+        f"{site.place.asked.name}: {warning}" if site.place.asked.name else warning
+        for site in table.sites
+        for warning in site.warnings
+    ]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from evx_hpc.arrays import Floats, Ints
-from evx_hpc.storms.peaks import Peaks
+from evx_hpc.data.peaks import Peaks
 
 BREAKING = 0.6  # Hs / depth in a saturated surf zone
 CEILING = 0.8  # Hs / depth that no level may pass; above BREAKING, to leave room for tide and surge

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from evx_hpc.marginal.breaking import CEILING
-from evx_hpc.marginal.domain import Axis, Domain
+from evx_hpc.marginal.covariates.domain import Axis, Domain
 from evx_hpc.marginal.local.fit import LocalFit
 from evx_hpc.marginal.model import FittedModel
 

@@ -10,10 +10,10 @@ from typing import Self
 import numpy as np
 
 from evx_hpc.arrays import Bools, Floats, Ints, spans, stable_order
-from evx_hpc.marginal.cross_validation import LookupTable
-from evx_hpc.marginal.domain import Domain
-from evx_hpc.marginal.threshold import Ties
-from evx_hpc.storms.peaks import Peaks
+from evx_hpc.data.peaks import Peaks
+from evx_hpc.marginal.covariates.domain import Domain
+from evx_hpc.marginal.fitting.cross_validation import LookupTable
+from evx_hpc.marginal.likelihoods.threshold import Ties
 
 GROUP_BINS = 8192
 
@@ -136,7 +136,7 @@ class FittedModel:
     ties: Ties
     fits: tuple[Fit, ...]  # by rising threshold; more than one in a threshold ensemble
     resamples: Resamples | None = None
-    doubts: Ints | None = None  # (locations,) flags that the fit raised; None from format 1
+    flags: Ints | None = None  # (locations,) flags that the fit raised; None from format 1
     focus: Ints | None = None  # the only locations that will be asked for; None for any
 
     def focused_on(self, locations: Ints) -> Self:
@@ -195,3 +195,21 @@ class FittedModel:
             index, count = np.flatnonzero(wanted[location]), count * wanted
             order = index[stable_order(location[index])]
         return order.astype(np.int32), np.concatenate([[0], np.cumsum(count)])
+
+
+def averaged(parameters: Parameters, seasons: Floats, directions: Floats) -> Floats:
+    """(4, ..., season sets, direction sets), given each set's share of each bin as (sets, bins).
+
+    The rate is summed. The others are means with the rate as weight: those of a typical exceedance.
+    """
+
+    def summed(field: Floats) -> Floats:
+        return seasons @ (field @ directions.T)
+
+    weight = np.maximum(parameters.rate, 1e-30)
+    rate = summed(weight)
+    threshold, shape, scale = (
+        summed(weight * field) / rate
+        for field in (parameters.threshold, parameters.shape, parameters.scale)
+    )
+    return np.array([threshold, rate, shape, scale])

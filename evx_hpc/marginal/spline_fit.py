@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from evx_hpc.arrays import Floats, Ints
-from evx_hpc.marginal.cross_validation import LookupTable
+from evx_hpc.marginal.fitting.cross_validation import LookupTable
 from evx_hpc.marginal.model import Fit, FittedModel, Members, Parameters, Resamples
 from evx_hpc.smoothing.solver import Status
 

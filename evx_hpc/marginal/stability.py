@@ -7,16 +7,16 @@ import numpy as np
 
 from evx_hpc.arrays import Floats, Ints
 from evx_hpc.config.schema import Config, Threshold
+from evx_hpc.data.peaks import Peaks
+from evx_hpc.data.sectors import ALL
 from evx_hpc.errors import RunError
-from evx_hpc.marginal.bootstrap import Bootstrap, check_failures
-from evx_hpc.marginal.ensemble import Ensemble, bounds_of
-from evx_hpc.marginal.fitting import ThresholdTooHighError, fit_model
+from evx_hpc.marginal.fitting.main_fit import ThresholdTooHighError, fit_model
+from evx_hpc.marginal.fitting.procedure import FEWEST_EXCEEDING_STORMS
+from evx_hpc.marginal.intervals.bootstrap import StormBootstrap, check_failures
+from evx_hpc.marginal.intervals.ensemble import Ensemble, bounds_of
 from evx_hpc.marginal.model import FittedModel, Parameters
-from evx_hpc.marginal.procedure import FEWEST_EXCEEDING_STORMS
 from evx_hpc.marginal.quality import Quality, warnings_about
-from evx_hpc.marginal.return_values import Request, return_values
-from evx_hpc.storms.arcs import ALL
-from evx_hpc.storms.peaks import Peaks
+from evx_hpc.marginal.return_values.levels import Request, return_values
 from evx_hpc.tasks import Mapper, in_turn
 
 PERIOD = 100.0  # years
@@ -65,7 +65,7 @@ def _assessed(
 ) -> AtThreshold:
     count, failed, trusted, warnings = config.stability.resamples, 0, True, []
     if count and not model.failures:
-        resamples = Bootstrap.of(model, config).draw(range(count), mapper)
+        resamples = StormBootstrap.of(model, config).draw(range(count), mapper)
         model, failed = replace(model, resamples=resamples), resamples.failed.size
         try:
             check_failures(resamples, model.peaks.source)

@@ -9,29 +9,26 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 import xarray as xr
 
 from evx_hpc.config import Config
+from evx_hpc.data.peaks import Peaks
 from evx_hpc.errors import InputError
-from evx_hpc.marginal.binning import check_settings_alone
-from evx_hpc.marginal.bootstrap import check_failures
-from evx_hpc.marginal.fitting import fit_model
+from evx_hpc.marginal.covariates.binning import check_settings_alone
+from evx_hpc.marginal.covariates.sample import FEWEST_COMPILED
+from evx_hpc.marginal.fitting.main_fit import fit_model
+from evx_hpc.marginal.intervals.bootstrap import check_failures
 from evx_hpc.marginal.model import FittedModel
-from evx_hpc.marginal.sample import FEWEST_COMPILED
 from evx_hpc.marginal.stability import stability_study
 from evx_hpc.parallel import Farm
 from evx_hpc.pipeline.folder import Folder, is_current
 from evx_hpc.pipeline.inputs import Inputs
-from evx_hpc.pipeline.journal import journalled
-from evx_hpc.pipeline.lock import locked
-from evx_hpc.pipeline.reporting import Reporting
-from evx_hpc.pipeline.request import recording
 from evx_hpc.pipeline.resampling import Resampling
-from evx_hpc.pipeline.results import Results, load
+from evx_hpc.pipeline.restart.journal import journalled
+from evx_hpc.pipeline.restart.lock import locked
+from evx_hpc.pipeline.restart.request import recording
+from evx_hpc.pipeline.results import Reporting, Results, load
 from evx_hpc.store.cf import write_netcdf
-from evx_hpc.store.hdf5 import provenance_of
-from evx_hpc.store.model_file import read_model, write_model
-from evx_hpc.store.provenance import digest
-from evx_hpc.store.stability_dataset import stability_dataset
-from evx_hpc.store.stored_model import StoredModel
-from evx_hpc.storms.peaks import Peaks
+from evx_hpc.store.datasets import stability_dataset
+from evx_hpc.store.model_file import StoredModel, read_model, write_model
+from evx_hpc.store.provenance import digest, provenance_of
 from evx_hpc.tasks import Mapper
 
 log = logging.getLogger("evx_hpc")
@@ -179,7 +176,7 @@ class Analysis:
                 log.info("Fitting on %d rank%s.", self.farm.ranks, "s" * (self.farm.ranks > 1))
                 large = self._inputs.peaks.value.size >= FEWEST_COMPILED
                 if large and not self.config.asks_for_local:
-                    self.farm.preload("evx_hpc.marginal.kernels.passes")
+                    self.farm.preload("evx_hpc.marginal.likelihoods.kernels.passes")
                 fitted = fit_model(self._inputs.peaks, self.config, self._mappers(journal.map))
                 self._stored = StoredModel(fitted, self._inputs.provenance(key))
                 write_model(self.folder.model, self._stored)

@@ -1,4 +1,4 @@
-"""The `dependence` command: margins, chains, answers and the page, each only if it is not done."""
+"""The `dependence` command: margins, chains, answers and the page, each only if out of date."""
 
 import logging
 import os
@@ -9,24 +9,23 @@ from pathlib import Path
 import numpy as np
 
 from evx_hpc.config import Config
-from evx_hpc.config.dependence import ASKED_AFTERWARDS
-from evx_hpc.dependence.chains import Chains, lengths_to_try
-from evx_hpc.dependence.choosing import conditioning_site, sites_together
-from evx_hpc.dependence.convergence import Convergence
-from evx_hpc.dependence.events import Events
-from evx_hpc.dependence.families import family_for
+from evx_hpc.config.schema import ASKED_AFTERWARDS, Dependence
+from evx_hpc.dependence.events.events import Events
+from evx_hpc.dependence.events.selection import conditioning_site, sites_together
 from evx_hpc.dependence.family import Family
-from evx_hpc.dependence.margins import Margins
-from evx_hpc.dependence.questions import Questions, answers, design_values
+from evx_hpc.dependence.inference.chains import Chains, lengths_to_try
+from evx_hpc.dependence.inference.convergence import Convergence
+from evx_hpc.dependence.joint_exceedance import JointRequest, answers, design_values
+from evx_hpc.dependence.margins.scales import Margins
 from evx_hpc.errors import InputError
 from evx_hpc.marginal.streams import Stream, generator
 from evx_hpc.parallel import Farm
 from evx_hpc.pipeline.events import events_and_margins, margin_warnings, margins_key
 from evx_hpc.pipeline.folder import Folder, is_current, remove
-from evx_hpc.pipeline.journal import journalled, kept_journal
-from evx_hpc.pipeline.lock import locked
-from evx_hpc.pipeline.request import Request
-from evx_hpc.report.mark import Mark
+from evx_hpc.pipeline.restart.journal import journalled, kept_journal
+from evx_hpc.pipeline.restart.lock import locked
+from evx_hpc.pipeline.restart.request import LastCommand
+from evx_hpc.report.parts import Mark
 from evx_hpc.store.atomic import leftovers
 from evx_hpc.store.dependence_file import (
     DependenceFile,
@@ -41,6 +40,17 @@ from evx_hpc.tasks import Mapper
 from evx_hpc.text import visible
 
 log = logging.getLogger("evx_hpc")
+
+
+def family_for(settings: Dependence, events: Events, margins: Margins) -> Family:
+    """Each is imported only when chosen, since that loads its compiled likelihood."""
+    if settings.model == "conditional":
+        from evx_hpc.dependence.conditional.family import Conditional
+
+        return Conditional.of(settings, events, margins)
+    from evx_hpc.dependence.max_stable.family import MaxStable
+
+    return MaxStable.of(settings, events, margins)
 
 
 class DependenceAnalysis:
@@ -123,7 +133,7 @@ class DependenceAnalysis:
 
     def _questions(
         self, family: Family, events: Events, margins: Margins, site: int
-    ) -> tuple[Questions | None, list[str]]:
+    ) -> tuple[JointRequest | None, list[str]]:
         """Also warnings about periods that cannot be asked for."""
         settings, per_year, warnings = self._settings, events.per_year or 1.0, []
         if events.per_year is None:
@@ -143,7 +153,9 @@ class DependenceAnalysis:
             return None, warnings
         periods = periods[modelled]
         design = design_values(margins, periods, per_year)
-        questions = Questions(family, margins, site, together, periods, design, self._config.seed)
+        questions = JointRequest(
+            family, margins, site, together, periods, design, self._config.seed
+        )
         return questions, warnings
 
     def _write_page(self, results: DependenceFile, others: dict[str, DependenceFile]) -> None:
@@ -155,7 +167,7 @@ class DependenceAnalysis:
             from evx_hpc.report.dependence.page import page
             from evx_hpc.report.pages import write_text
 
-            words = Request.of(self._config, self._words).words
+            words = LastCommand.of(self._config, self._words).words
             command = shlex.join(["evx-hpc", "dependence", *words]) if words else ""
             write_text(path, page(results, others, command) + Mark(key, []).line())
 

@@ -6,22 +6,19 @@ from dataclasses import replace
 import numpy as np
 
 from evx_hpc.config import Config
-from evx_hpc.config.dependence import Dependence
-from evx_hpc.config.schema import FitSettings
-from evx_hpc.dependence.basin_margins import BasinMargins
-from evx_hpc.dependence.declared_margins import SCALES, DeclaredMargins
-from evx_hpc.dependence.events import Events
-from evx_hpc.dependence.gathering import Gathered
-from evx_hpc.dependence.margins import Margins
-from evx_hpc.dependence.thinning import most_sites, named_sites, spread_out
-from evx_hpc.dependence.wording import without_effect
-from evx_hpc.marginal.ensemble import Ensemble
+from evx_hpc.config.schema import Dependence, FitSettings
+from evx_hpc.data.peaks import Response
+from evx_hpc.dependence.events.events import Events, without_effect
+from evx_hpc.dependence.events.from_peaks import BasinEvents
+from evx_hpc.dependence.events.selection import most_sites, named_sites, spread_out
+from evx_hpc.dependence.margins.basin import BasinMargins
+from evx_hpc.dependence.margins.scales import SCALES, DeclaredMargins, Margins
+from evx_hpc.marginal.intervals.ensemble import Ensemble
 from evx_hpc.parallel import Farm
 from evx_hpc.pipeline.analysis import Analysis
-from evx_hpc.pipeline.fingerprint import input_fingerprint
-from evx_hpc.readers.event_reading import read_events
+from evx_hpc.pipeline.inputs import input_fingerprint
+from evx_hpc.readers.events.table import read_events
 from evx_hpc.store.provenance import digest
-from evx_hpc.storms.peaks import Response
 from evx_hpc.tasks import Mapper
 
 
@@ -47,15 +44,15 @@ def events_and_margins(
     if config.data.sites:
         events = _thinned(read_events(config.data), settings)
     else:
-        events = Gathered.of(Analysis(config, farm, words).peaks(), settings).events
+        events = BasinEvents.of(Analysis(config, farm, words).peaks(), settings).events
     if settings.margins in SCALES:
         events = _on_scale(events, SCALES[settings.margins].title)
         return events, DeclaredMargins.of(events, settings.margins)
     if settings.margins == "gamma-gp":
-        from evx_hpc.dependence.gamma_gp.margins import GammaGPMargins
+        from evx_hpc.dependence.margins.gamma_gp.margins import GammaGPMargins
 
         return events, GammaGPMargins.of(events, settings, config.seed, mapper)
-    from evx_hpc.dependence.site_margins import SiteMargins
+    from evx_hpc.dependence.margins.site import SiteMargins
 
     return events, SiteMargins.of(events, settings, config.seed, mapper)
 
@@ -79,7 +76,7 @@ def _is_basin(config: Config) -> bool:
 def _of_basin(analysis: Analysis) -> tuple[Events, Margins]:
     config = analysis.config
     # Before the fit, so that one site or a misspelt name does not cost a bootstrap.
-    gathered = Gathered.of(analysis.peaks(), config.dependence)
+    gathered = BasinEvents.of(analysis.peaks(), config.dependence)
     analysis.fit()
     analysis.bootstrap()
     model = analysis.model

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from evx_hpc.errors import InputError
 from evx_hpc.store.atomic import leftovers
-from evx_hpc.store.hdf5 import provenance_of
+from evx_hpc.store.provenance import provenance_of
 
 
 @dataclass(frozen=True)

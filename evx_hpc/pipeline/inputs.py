@@ -1,5 +1,6 @@
-"""What an analysis starts from: the peaks of its data, and the keys that stand for them."""
+"""What an analysis starts from: the peaks of its data, and the keys that tell if they changed."""
 
+import hashlib
 import logging
 from functools import cached_property
 from pathlib import Path
@@ -7,21 +8,43 @@ from typing import Any
 
 from evx_hpc.config import Config
 from evx_hpc.config.schema import FitSettings
+from evx_hpc.data.peaks import Peaks
 from evx_hpc.errors import InputError
 from evx_hpc.parallel import Farm
-from evx_hpc.pipeline.fingerprint import input_fingerprint
 from evx_hpc.pipeline.folder import Folder
-from evx_hpc.pipeline.journal import forget, journalled
-from evx_hpc.pipeline.picking import peaks_of
+from evx_hpc.pipeline.restart.journal import forget, journalled
 from evx_hpc.readers import open_data
-from evx_hpc.readers.files import find_files
-from evx_hpc.store.hdf5 import provenance_of
+from evx_hpc.readers.formats.files import find_files, first_bytes, sites_file
 from evx_hpc.store.peak_arrays import fingerprint
 from evx_hpc.store.peaks_file import read_peaks_file, write_peaks
-from evx_hpc.store.provenance import Provenance, digest
-from evx_hpc.storms.peaks import Peaks
+from evx_hpc.store.provenance import Provenance, digest, provenance_of
+from evx_hpc.storms.picking import peaks_of
+
+HASHED_BYTES = 256 * 2**20
 
 log = logging.getLogger("evx_hpc")
+
+
+def input_fingerprint(config: Config) -> str:
+    """From the files' contents if they are small; otherwise from their sizes and time stamps."""
+    files = find_files(config.data.path)
+    small = sum(path.stat().st_size for path in files) <= HASHED_BYTES
+    marks = [_content(path) if small else _stamp(path) for path in files]
+    data = config.data.model_dump(mode="json", exclude={"path", "sites"}, exclude_defaults=True)
+    if config.data.sites:
+        data["sites"] = _content(sites_file(config.data.sites))
+    return digest(marks, data, config.storms.model_dump())
+
+
+def _content(path: Path) -> str:
+    first_bytes(path)  # for its error, if the file cannot be opened
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _stamp(path: Path) -> str:
+    status = path.stat()
+    return f"{path.name} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
 
 
 class Inputs:

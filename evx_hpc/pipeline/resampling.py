@@ -9,16 +9,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from evx_hpc.errors import InputError
-from evx_hpc.marginal.bootstrap import Bootstrap, Refit, refit, resamples_from
+from evx_hpc.marginal.intervals.bootstrap import Refit, StormBootstrap, refit, resamples_from
 from evx_hpc.marginal.model import Resamples
 from evx_hpc.parallel import Farm
 from evx_hpc.pipeline.folder import Folder, remove
-from evx_hpc.pipeline.indices import as_ranges
-from evx_hpc.pipeline.pieces import Pieces, absent, piece_name
+from evx_hpc.pipeline.restart.pieces import Pieces, absent, as_ranges, piece_name, write_piece
 from evx_hpc.store.atomic import leftovers
-from evx_hpc.store.model_file import write_model
-from evx_hpc.store.piece_file import write_piece
-from evx_hpc.store.stored_model import StoredModel, resamples_key
+from evx_hpc.store.model_file import StoredModel, resamples_key, write_model
 from evx_hpc.tasks import Done
 from evx_hpc.text import visible
 
@@ -103,7 +100,7 @@ class Resampling:
 
     def _draw(self, indices: Sequence[int]) -> dict[Path, Resamples]:
         """Draw, saving pieces on the way, so that an interruption loses next to nothing."""
-        bootstrap = Bootstrap.of(self._stored.fitted, self._stored.config)
+        bootstrap = StormBootstrap.of(self._stored.fitted, self._stored.config)
         saved: dict[Path, Resamples] = {}
         unsaved: dict[int, Done[Refit]] = {}
         began = last_saved = time.monotonic()

@@ -1,23 +1,124 @@
 """The water depth at each site, from whichever files give one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 
-from evx_hpc.arrays import Bools, Floats
+from evx_hpc.arrays import Bools, Floats, Ints
 from evx_hpc.config import Data
+from evx_hpc.data.sites import Sites
+from evx_hpc.data.units import metres_of_depth
 from evx_hpc.errors import InputError, suggestion
-from evx_hpc.readers.depth_names import Candidate
-from evx_hpc.readers.findings import Findings
-from evx_hpc.readers.inputs import Input, Inputs
-from evx_hpc.readers.soundings import soundings
-from evx_hpc.readers.units import metres_of_depth
-from evx_hpc.storms.sites import Sites
+from evx_hpc.readers.formats.cells import read_numbers
+from evx_hpc.readers.formats.netcdf import packing_slack
+from evx_hpc.readers.formats.registry import DataFile, DataFiles
+from evx_hpc.readers.formats.source import ROW, Messages, Source, misfit, spread
+from evx_hpc.readers.variables.conversion import missing_codes, reach
+from evx_hpc.readers.variables.depth_names import Candidate
+from evx_hpc.readers.variables.fields import FieldReader
+from evx_hpc.readers.variables.names import COORDINATES, Label, labels_of
+from evx_hpc.readers.variables.positions import SAME_PLACE
+from evx_hpc.readers.variables.roles import RoleFinder
 from evx_hpc.text import counted
+
+_MOST_VALUES = 2_000_000  # read from a variable that is repeated at every step
+_DEEPEST = 11_100  # metres
+
+
+def soundings(source: Source, candidate: Candidate, sites: Sites, data: Data) -> Floats:
+    """(sites,) the median over time, with the file's sign; NaN where unknown."""
+    label = candidate.label
+    unit = metres_of_depth(label.units)
+    if unit is None:
+        raise InputError(f"{source.name}: '{label.name}' is in '{label.units}', not a length.")
+    finder = RoleFinder(source.name, labels_of(source), data, Messages())
+    found = {role: finder.find(role, COORDINATES[role]) for role in ("lon", "lat", "time")}
+    roles = {role: one for role, one in found.items() if one}
+    positions = FieldReader(source, data, Messages()).positions(roles)
+    if not positions and len(sites) > 1:
+        raise InputError(f"{source.name}: '{label.name}' has no lon and lat.")
+    _check_dimensions(source, label, [*roles.values(), finder.response()])
+    part = _part_to_read(source.dataset.variables[label.name], positions, sites)
+    source = replace(source, dataset=source.dataset[[label.name]].isel(part, missing_dims="ignore"))
+    depth = _metres(source, label, unit)
+    if positions:
+        lon, lat = (p.isel(part, missing_dims="ignore") for p in positions.values())
+        space = {**lat.sizes, **lon.sizes}
+        east, north = (spread(p, space, source.name, "depth").ravel() for p in (lon, lat))
+        site = _sites_at(east, north, sites)
+    else:
+        space, site = {}, np.zeros(1, int)
+    values = spread(depth, {**depth.sizes, **space}, source.name, "depth")
+    where = xr.Variable(tuple(space), site.reshape(tuple(space.values())))
+    index = spread(where, {**depth.sizes, **space}, source.name, "depth")
+    by_site = pd.Series(values[index >= 0]).groupby(index[index >= 0])
+    if candidate.is_vague and (by_site.max() > by_site.min()).any():
+        raise InputError(f"{source.name}: '{label.name}' changes with time, as a sensor's may.")
+    return np.asarray(by_site.median().reindex(range(len(sites))), dtype=float)
+
+
+def _check_dimensions(source: Source, label: Label, others: list[Label | None]) -> None:
+    variables = source.dataset.variables
+    own = variables[label.name]
+    if own.dims == (label.name,) and own.size > 1:
+        raise InputError(f"{source.name}: '{label.name}' is an axis of levels.")
+    allowed = {dim: None for other in others if other for dim in variables[other.name].dims}
+    if any(size > 1 and dim not in (*allowed, ROW, "expver") for dim, size in own.sizes.items()):
+        raise misfit(source.name, "depth", own.dims, tuple(allowed))
+
+
+def _part_to_read(
+    depth: xr.Variable, positions: dict[str, xr.Variable], sites: Sites
+) -> dict[Hashable, slice]:
+    """The box round the sites, which may be little of a global grid, and the first steps."""
+    part: dict[Hashable, slice] = {}
+    axes = [position.dims for position in positions.values()]
+    if [len(dims) for dims in axes] == [1, 1] and axes[0] != axes[1]:
+        for axis, wanted in zip(positions.values(), (sites.lon, sites.lat), strict=True):
+            near = np.flatnonzero(_matched(np.c_[axis.values], np.c_[np.unique(wanted)]) >= 0)
+            part[axis.dims[0]] = slice(near[0], near[-1] + 1) if near.size else slice(1)
+    boxed = (one.isel(part, missing_dims="ignore") for one in (depth, *positions.values()))
+    sizes = {dim: size for one in boxed for dim, size in one.sizes.items()}
+    if steps := [dim for dim in sizes if dim != ROW and not any(dim in dims for dims in axes)]:
+        longest = max(steps, key=sizes.__getitem__)
+        total = max(int(np.prod([*sizes.values()])), 1)
+        part[longest] = slice(max(1, _MOST_VALUES * sizes[longest] // total))
+    return part
+
+
+def _metres(source: Source, label: Label, unit: float) -> xr.Variable:
+    variable = source.dataset.variables[label.name]
+    values, slack = np.array(read_numbers(source, label.name), float), packing_slack(variable)
+    # 99 and 999 are possible depths; ERA5 gives 999 for all deep water.
+    for code in missing_codes(values, possible_up_to=9000, slack=slack):
+        values[np.abs(values - code) <= reach(code, slack)] = np.nan
+    return xr.Variable(
+        variable.dims, np.where(abs(values) <= _DEEPEST / unit, values * unit, np.nan)
+    )
+
+
+def _sites_at(lon: Floats, lat: Floats, sites: Sites) -> Ints:
+    """The site at each position, or -1."""
+    if np.isnan(sites.lon).any():
+        return np.full(lon.size, 0 if np.ptp(lon) == np.ptp(lat) == 0 else -1)
+    return _matched(np.c_[lon, lat], np.c_[sites.lon, sites.lat])
+
+
+def _matched(points: Floats, among: Floats) -> Ints:
+    """For each row of angles, the row of `among` that is the same place, or -1."""
+    from scipy.spatial import KDTree
+
+    if np.isnan(among).any():
+        return np.full(len(points), -1)
+    distance, index = KDTree((among + 720) % 360, boxsize=360).query((points + 720) % 360)
+    return np.where(distance <= 2 * SAME_PLACE, index, -1)
 
 
 def water_depth(
-    inputs: Inputs, data: Data, sites: Sites, wet: Callable[[], Bools], findings: Findings
+    inputs: DataFiles, data: Data, sites: Sites, wet: Callable[[], Bools], findings: Messages
 ) -> Floats | None:
     """(sites,) metres, positive down. `wet` finds sites at sea, should the sign be in doubt.
 
@@ -25,7 +126,7 @@ def water_depth(
     """
     if data.variables.depth and not any(one.clues.candidates for one in inputs.each):
         raise _no_such(inputs, data.variables.depth)
-    holders: dict[Candidate, list[Input]] = {}
+    holders: dict[Candidate, list[DataFile]] = {}
     for one in sorted(inputs.each, key=lambda one: not one.clues.is_alone):
         for candidate in one.clues.candidates:
             holders.setdefault(candidate, []).append(one)
@@ -58,13 +159,13 @@ def water_depth(
     return depth if is_found else None
 
 
-def _gathered(files: list[Input], candidate: Candidate, sites: Sites, data: Data) -> Floats:
+def _gathered(files: list[DataFile], candidate: Candidate, sites: Sites, data: Data) -> Floats:
     """Each site's value from the first file that has one. Of files alike, only one is opened."""
     values, meshes = np.full(len(sites), np.nan), set()
     for one in files:
         if one.clues.mesh in meshes or not np.isnan(values).any():
             continue
-        with one.open(Findings()) as source:
+        with one.open(Messages()) as source:
             values = np.where(np.isnan(values), soundings(source, candidate, sites, data), values)
         if one.clues.mesh is not None:
             meshes.add(one.clues.mesh)
@@ -103,8 +204,8 @@ def _summary(depths: Floats) -> str:
     return span + (f" at {counted(depths.size, 'location')}" if depths.size > 1 else "")
 
 
-def _no_such(inputs: Inputs, name: str) -> InputError:
-    with inputs.each[0].open(Findings()) as source:
+def _no_such(inputs: DataFiles, name: str) -> InputError:
+    with inputs.each[0].open(Messages()) as source:
         names = [str(variable) for variable in source.dataset.variables]
     return InputError(
         f"{inputs.name}: data.variables.depth is '{name}', but no variable besides the response "

@@ -2,38 +2,94 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
+from evx_hpc.arrays import Floats
 from evx_hpc.config import Data
+from evx_hpc.data.peaks import Peaks
+from evx_hpc.data.series import Series
 from evx_hpc.errors import InputError
-from evx_hpc.readers.catalogue import finish
-from evx_hpc.readers.cube import cube_catalogue
 from evx_hpc.readers.depth import water_depth
-from evx_hpc.readers.inputs import Inputs
-from evx_hpc.readers.kind import is_series
-from evx_hpc.readers.part import check_alike, read_part
-from evx_hpc.readers.peak_table import table_catalogue
-from evx_hpc.readers.roles import find_roles
+from evx_hpc.readers.formats.registry import DataFiles
+from evx_hpc.readers.formats.source import Messages, Source
+from evx_hpc.readers.peaks.catalogue import finish
+from evx_hpc.readers.peaks.cube import cube_catalogue
+from evx_hpc.readers.peaks.part import check_alike, read_part
+from evx_hpc.readers.peaks.table import table_catalogue
 from evx_hpc.readers.series.assembly import open_series
 from evx_hpc.readers.series.outline import outlines_with_roles
-from evx_hpc.storms.peaks import Peaks
-from evx_hpc.storms.series import Series
+from evx_hpc.readers.variables.fields import FieldReader
+from evx_hpc.readers.variables.names import labels_of
+from evx_hpc.readers.variables.roles import RoleFinder, find_roles
+from evx_hpc.readers.variables.times import read_times
+
+_LONGEST_STEP = 1.01  # days; most storms at one place are further apart than this
+_FEWEST_STEPS = 4
+_ENOUGH_STEPS = 50
+_MOST_FILES = 24
+
+
+def is_series(inputs: DataFiles, data: Data) -> bool:
+    """Whether there is no storm, and times at one position are typically a day apart or less."""
+    if data.kind:
+        return data.kind == "series"
+    seen, gaps = [], np.empty(0)
+    for one in inputs.each[:_MOST_FILES]:  # a file may hold a single step
+        with inputs.open_data(one, data) as source:
+            if source is None:
+                continue
+            if (rows := _times_and_places(source, data)) is None:
+                return False
+        seen.append(rows)
+        rows = np.concatenate(seen, axis=1)
+        steps = np.diff(rows[:, np.lexsort(rows)])
+        gaps = steps[0, (steps[0] > 0) & (steps[1:] == 0).all(axis=0)]
+        if gaps.size >= _ENOUGH_STEPS:
+            break
+    if gaps.size < _FEWEST_STEPS:
+        return False
+    step = float(np.median(gaps))
+    if step > _LONGEST_STEP and gaps.size >= _ENOUGH_STEPS and step < 4:
+        inputs.findings.warn(
+            f"Read the data as storm peaks, although they are typically only {step:.2g} days "
+            "apart; set data.kind to series or peaks to say which they are."
+        )
+    return step <= _LONGEST_STEP
+
+
+def _times_and_places(source: Source, data: Data) -> Floats | None:
+    """(3, steps) time, lon and lat; None if the source cannot be a series."""
+    unsaid = Messages()
+    finder = RoleFinder(source.name, labels_of(source), data, unsaid)
+    roles = finder.coordinates(source, "time", "lon", "lat", "storm")
+    if data.variables.storm or "storm" in {*roles, *source.dataset.dims}:
+        return None
+    times = read_times(source, roles.get("time"), data, unsaid)
+    if times is None or times.days.ndim > 1:
+        return None
+    rows = np.zeros((3, times.days.size))
+    rows[0] = times.days.values
+    for index, position in enumerate(FieldReader(source, data, unsaid).positions(roles).values()):
+        if position.dims == times.days.dims:
+            rows[1 + index] = position.values
+    return rows
 
 
 def open_data(data: Data) -> Peaks | Series:
     """What the files of `data.path` hold. Of a gridded series, only a sample is read yet."""
-    return _read(Inputs.from_files(data.path), data)
+    return _read(DataFiles.from_files(data.path), data)
 
 
 def data_from_memory(source: xr.Dataset | pd.DataFrame, data: Data) -> Peaks | Series:
     """What a data set or table holds; it is left unchanged. `data.path` is not used."""
-    return _read(Inputs.from_memory(source), data)
+    return _read(DataFiles.from_memory(source), data)
 
 
 def chosen_variables(data: Data) -> dict[str, str]:
     """The names that `data.variables` could give to read the same: those all files agree on."""
-    inputs = Inputs.from_files(data.path)
+    inputs = DataFiles.from_files(data.path)
     if is_series(inputs, data):
         found = [o.axes | roles for o, roles in outlines_with_roles(inputs, data)]
     else:
@@ -49,7 +105,7 @@ def chosen_variables(data: Data) -> dict[str, str]:
     return {role: min(options) for role, options in names.items() if len(options) == 1}
 
 
-def _read(inputs: Inputs, data: Data) -> Peaks | Series:
+def _read(inputs: DataFiles, data: Data) -> Peaks | Series:
     if data.sites:
         raise InputError(
             f"{inputs.name}: data.sites is only for 'evx-hpc dependence'. Run that; or, for the "

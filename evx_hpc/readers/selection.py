@@ -10,21 +10,21 @@ from numpy.typing import NDArray
 
 from evx_hpc.arrays import Bools, Floats, Ints
 from evx_hpc.config.schema import Area, Data
+from evx_hpc.data.calendar import EPOCH, date_of
+from evx_hpc.data.sites import Sites, continuous_longitudes
 from evx_hpc.errors import InputError
-from evx_hpc.readers.cells import NUMBER, distinct_cells
-from evx_hpc.readers.findings import Findings
-from evx_hpc.readers.missing import extremes
-from evx_hpc.readers.positions import SAME_PLACE
-from evx_hpc.readers.roles import SELECT
-from evx_hpc.storms.calendar import EPOCH, date_of
-from evx_hpc.storms.sites import Sites, continuous_longitudes
+from evx_hpc.readers.formats.cells import NUMBER, distinct_cells
+from evx_hpc.readers.formats.source import Messages
+from evx_hpc.readers.variables.conversion import extremes
+from evx_hpc.readers.variables.positions import SAME_PLACE
+from evx_hpc.readers.variables.roles import SELECT
 from evx_hpc.text import counted
 
 _LISTED = 12  # values, in a message
 _HALF_SECOND = 0.5 / 86400
 
 
-def sites_in_area(sites: Sites, area: Area, name: str, findings: Findings) -> tuple[Sites, Ints]:
+def sites_in_area(sites: Sites, area: Area, name: str, findings: Messages) -> tuple[Sites, Ints]:
     """The sites inside, and the index of each among all the sites."""
     if not (area.lon or area.lat):
         return sites, np.arange(len(sites))
@@ -62,7 +62,7 @@ def period_limits(period: list[str], calendar: str) -> tuple[float, float]:
 
 
 def in_period(
-    days: Floats, period: list[str], calendar: str, name: str, findings: Findings
+    days: Floats, period: list[str], calendar: str, name: str, findings: Messages
 ) -> Bools:
     start, end = period_limits(period, calendar)
     inside = (days >= start - _HALF_SECOND) & (days < end - _HALF_SECOND)

@@ -18,7 +18,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from PIL import Image
 
 from evx_hpc.errors import InputError
-from evx_hpc.report.plate import Plate
+from evx_hpc.report.parts import Chart
 from evx_hpc.store.atomic import replacing
 
 # The palette of Okabe and Ito.
@@ -75,20 +75,20 @@ def picture(draw: Callable[[Figure], None], alt: str, size: tuple[float, float] 
     return Picture(f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}", alt)
 
 
-def picture_of(plate: Plate) -> Picture:
+def picture_of(plate: Chart) -> Picture:
     """A plate for a page, which gives the title and the caption itself."""
     return picture(plate.draw, plate.title, plate.size)
 
 
-def by_section(plates: Iterable[Plate]) -> dict[str, list[tuple[Plate, Picture]]]:
+def by_section(plates: Iterable[Chart]) -> dict[str, list[tuple[Chart, Picture]]]:
     """Each plate with its picture, under its heading."""
-    sections: dict[str, list[tuple[Plate, Picture]]] = {}
+    sections: dict[str, list[tuple[Chart, Picture]]] = {}
     for plate in plates:
         sections.setdefault(plate.section, []).append((plate, picture_of(plate)))
     return sections
 
 
-def figure_of(plate: Plate) -> Figure:
+def figure_of(plate: Chart) -> Figure:
     """A plate that stands alone, with its title above and its caption below."""
     width, height = plate.size
     title = textwrap.wrap(plate.title, int(9.5 * width))
@@ -109,7 +109,7 @@ def figure_of(plate: Plate) -> Figure:
     return figure
 
 
-def save_plate(plate: Plate, path: Path) -> None:
+def save_plate(plate: Chart, path: Path) -> None:
     """Write a PNG or a PDF, as the suffix says."""
     kind = path.suffix.lower().removeprefix(".")
     if kind not in ("png", "pdf"):

@@ -1,16 +1,72 @@
 """From measurements to speedups, efficiencies, projections and a core count."""
 
+import heapq
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from statistics import median
 from typing import Self
 
-from evx_hpc.scaling.cores import Node
-from evx_hpc.scaling.measurement import Measurement
-from evx_hpc.scaling.plan import STRONG, WEAK, Plan, Run
-from evx_hpc.scaling.replay import projected_seconds, serial_seconds, table_seconds
+from evx_hpc.parallel import TaskTimes, working_ranks
+from evx_hpc.scaling.runs import STRONG, WEAK, Measurement, Run, StudyPlan
+from evx_hpc.scaling.study import Node
 
 LEAST_EFFICIENCY = 0.6  # the compromise of the published study
+
+
+def makespan(seconds: Sequence[float], workers: int) -> float:
+    """When the last task ends, if each starts in turn on the first worker to fall free."""
+    free = [0.0] * min(workers, len(seconds))
+    for task in seconds:
+        heapq.heapreplace(free, free[0] + task)
+    return max(free, default=0.0)
+
+
+def shared_tables(run: Measurement) -> list[TaskTimes]:
+    return [table for table in run.tables if _is_shared(table)]
+
+
+def table_seconds(run: Measurement, ranks: int) -> float:
+    """The projected time of the shared tables alone."""
+    return sum(makespan(table.seconds, working_ranks(ranks)) for table in shared_tables(run))
+
+
+def serial_seconds(run: Measurement) -> float:
+    return run.seconds - table_seconds(run, 1)
+
+
+def projected_seconds(run: Measurement, ranks: int) -> float:
+    return serial_seconds(run) + table_seconds(run, ranks)
+
+
+def serial_parts(run: Measurement) -> dict[str, float]:
+    """Seconds in which rank 0 works alone, by where they fall, longest first."""
+    parts: defaultdict[str, float] = defaultdict(float)
+    parts["start-up (launch and imports)"] = run.began - run.launched
+    previous, clock = "", run.began
+    for table in run.tables:
+        parts[_gap(previous, table.label)] += table.began - clock
+        if _is_shared(table):
+            parts["handing out and saving tasks"] += table.ended - table.began - sum(table.seconds)
+        else:
+            why = "one task" if table.farmed else "kept on rank 0"
+            parts[f"{table.label} ({why})"] += table.ended - table.began
+        previous, clock = table.label, table.ended
+    parts[f"after {previous}" if previous else "the analysis"] += run.finished - clock
+    parts["exit"] = run.ended - run.finished
+    return dict(sorted(parts.items(), key=lambda part: -part[1]))
+
+
+def _is_shared(table: TaskTimes) -> bool:
+    return table.farmed and len(table.seconds) > 1
+
+
+def _gap(previous: str, following: str) -> str:
+    if not previous:
+        return f"before {following}"
+    if previous == following:
+        return f"between tables of {following}"
+    return f"between {previous} and {following}"
 
 
 @dataclass(frozen=True)
@@ -48,7 +104,7 @@ class Projected:
 
 
 @dataclass(frozen=True)
-class Findings:
+class Scaling:
     timed: tuple[Timed, ...]
     projected: tuple[Projected, ...]
     typical: Measurement  # the one-rank run of median length
@@ -57,7 +113,7 @@ class Findings:
     missing: tuple[Run, ...]
 
     @classmethod
-    def of(cls, plan: Plan, found: Mapping[Run, Measurement]) -> Self:
+    def of(cls, plan: StudyPlan, found: Mapping[Run, Measurement]) -> Self:
         """`found` must hold a strong run on one rank."""
 
         def runs(kind: str, ranks: int) -> list[Measurement]:

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from evx_hpc.cluster import queue, scripts
-from evx_hpc.cluster.launching import launcher_words, require_launcher
-from evx_hpc.cluster.programs import call
+from evx_hpc.cluster.queue import call
+from evx_hpc.cluster.scripts import launcher_words, require_launcher
 from evx_hpc.config import Config
 from evx_hpc.errors import InputError, RunError
-from evx_hpc.scaling.plan import STRONG, Plan, Run
+from evx_hpc.scaling.runs import STRONG, Run, StudyPlan
 from evx_hpc.scaling.study import Study
 from evx_hpc.scaling.timing import error_in, measure
 from evx_hpc.store.provenance import digest
@@ -42,7 +42,7 @@ def study_on_slurm(config: Config) -> Study:
     return Study.of(config, [cluster, config.slurm.model_dump(include=PLACING)], on_slurm=True)
 
 
-def submit_missing(study: Study, plan: Plan) -> Waiting | None:
+def submit_missing(study: Study, plan: StudyPlan) -> Waiting | None:
     """Send the runs that are neither done nor queued. None if all are done."""
     queued = _queued(study)  # before the folder: a job that ends in between shows in one or both
     if not (missing := study.missing(plan)):

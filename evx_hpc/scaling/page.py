@@ -1,22 +1,194 @@
-"""The files that a study leaves in the results folder."""
+"""The files that a study leaves: its CSV, and its page with four panels."""
 
+import csv
+import io
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from statistics import fmean
+from typing import Any
 
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from evx_hpc.report import pictures
 from evx_hpc.report.pages import render, write_text
-from evx_hpc.scaling import wording
-from evx_hpc.scaling.csv_files import projection_csv, scaling_csv
-from evx_hpc.scaling.figures import panels
-from evx_hpc.scaling.findings import LEAST_EFFICIENCY, Findings
-from evx_hpc.scaling.replay import serial_parts, shared_tables
+from evx_hpc.report.pictures import Picture, picture, plain_log_ticks
+from evx_hpc.scaling import summary as wording
+from evx_hpc.scaling.findings import (
+    LEAST_EFFICIENCY,
+    Projected,
+    Scaling,
+    Timed,
+    serial_parts,
+    shared_tables,
+)
 from evx_hpc.scaling.study import Study
+from evx_hpc.scaling.summary import crowding
 from evx_hpc.text import visible
+
+HEADLINE = ("speedup", "strong_efficiency", "weak_efficiency", "seconds")
+MEASURED_COLUMNS = (*HEADLINE, "seconds_min", "seconds_max", "weak_seconds")
+OVERSUBSCRIBED = tuple(f"oversubscribed_{name}" for name in HEADLINE)
+PROJECTED_COLUMNS = (
+    "ranks",
+    "projected_seconds",
+    "projected_speedup",
+    "projected_strong_efficiency",
+    "projected_table_efficiency",
+    "projection_error",
+)
+
+Style = dict[str, Any]
+MEASURED_STYLE: Style = {"color": pictures.BLUE, "marker": "o", "zorder": 4}
+WEAK: Style = {"color": pictures.GREEN, "marker": "s", "zorder": 3}
+PROJECTED_STYLE: Style = {
+    "color": pictures.ORANGE,
+    "marker": "o",
+    "mfc": "white",
+    "linestyle": "--",
+}
+TABLES: Style = PROJECTED_STYLE | {"color": pictures.PURPLE, "marker": "^"}
+CROWDED: Style = {"color": pictures.BLACK, "marker": "x", "linestyle": "none", "zorder": 5}
+GUIDE: Style = {"color": pictures.GREY, "linestyle": ":", "linewidth": 1.2}
+SIZE = (4.6, 3.9)  # inches, with the legend below
 
 MOST_PARTS = 12  # of the serial time; the rest share a row
 MOST_FILES = 3
 
 
-def write_report(study: Study, findings: Findings) -> list[Path]:
+def scaling_csv(findings: Scaling) -> str:
+    columns = ("ranks", *MEASURED_COLUMNS, "repeats", "kind", *OVERSUBSCRIBED, "note")
+    return _text(columns, map(_timed_row, findings.timed))
+
+
+def projection_csv(findings: Scaling) -> str:
+    rows = (
+        (row.ranks, row.seconds, row.speedup, row.efficiency, row.table_efficiency, row.error)
+        for row in findings.projected
+    )
+    return _text(
+        PROJECTED_COLUMNS, (dict(zip(PROJECTED_COLUMNS, row, strict=True)) for row in rows)
+    )
+
+
+def _timed_row(row: Timed) -> dict[str, object]:
+    headline = (row.speedup, row.efficiency, row.weak_efficiency, row.seconds)
+    if row.crowded:
+        kind, values = "oversubscribed", zip(OVERSUBSCRIBED, headline, strict=True)
+    else:
+        rest = (min(row.times), max(row.times), row.weak_seconds)
+        kind, values = "measured", zip(MEASURED_COLUMNS, headline + rest, strict=True)
+    about = {"ranks": row.ranks, "repeats": len(row.times), "kind": kind, "note": crowding(row)}
+    return {**about, **dict(values)}
+
+
+def _text(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> str:
+    text = io.StringIO()
+    writer = csv.DictWriter(text, columns, lineterminator="\n")
+    writer.writeheader()
+    for row in rows:
+        writer.writerow({k: f"{v:.9g}" if isinstance(v, float) else v for k, v in row.items()})
+    return text.getvalue()
+
+
+def panels(findings: Scaling) -> dict[str, Picture]:
+    drawings = {
+        "time": (_time, "Time of the whole analysis against the number of ranks"),
+        "speedup": (_speedup, "Speedup against the number of ranks, with the ideal"),
+        "efficiency": (_efficiency, "Strong and weak efficiency against the number of ranks"),
+        "tasks": (_tasks, "The time of each task of a one-rank run"),
+    }
+    return {
+        name: picture(partial(_panel, draw, findings), alt, SIZE)
+        for name, (draw, alt) in drawings.items()
+    }
+
+
+def _panel(draw: Callable[[Axes, Scaling], None], findings: Scaling, figure: Figure) -> None:
+    axes = figure.add_subplot()
+    draw(axes, findings)
+    if axes.get_xscale() == "log":
+        axes.set_xlabel("ranks")
+        plain_log_ticks(axes.xaxis)
+    if axes.get_yscale() == "log":
+        plain_log_ticks(axes.yaxis)
+    if axes.get_legend_handles_labels()[0]:
+        figure.legend(loc="outside lower center", ncols=2, columnspacing=1, handletextpad=0.5)
+
+
+def _line(axes: Axes, points: dict[int, float | None], label: str, style: Style) -> None:
+    if known := {ranks: value for ranks, value in points.items() if value is not None}:
+        axes.plot(list(known), list(known.values()), label=label, markersize=5, **style)
+
+
+def _each_kind(
+    axes: Axes, findings: Scaling, value: Callable[[Timed | Projected], float], prefix: str = ""
+) -> None:
+    for rows, label, style in (
+        (findings.measured, "measured", MEASURED_STYLE),
+        (findings.projected, "projected", PROJECTED_STYLE),
+        (findings.oversubscribed, "oversubscribed", CROWDED),
+    ):
+        _line(axes, {row.ranks: value(row) for row in rows}, prefix + label, style)
+
+
+def _time(axes: Axes, findings: Scaling) -> None:
+    _each_kind(axes, findings, lambda row: row.seconds)
+    for row in findings.measured:
+        axes.vlines(row.ranks, min(row.times), max(row.times), color=MEASURED_STYLE["color"])
+    floor = findings.serial_share * findings.typical.seconds
+    axes.axhline(floor, label="serial part", **GUIDE)
+    axes.set(xscale="log", ylabel="seconds")
+    _from_zero_or_logarithmic(axes, max(max(row.times) for row in findings.timed) / floor)
+
+
+def _speedup(axes: Axes, findings: Scaling) -> None:
+    _each_kind(axes, findings, lambda row: row.speedup)
+    ends = [1, findings.candidates[-1].ranks]
+    axes.plot(ends, ends, label="ideal", **GUIDE)
+    axes.set(xscale="log", yscale="log", ylabel="speedup")
+
+
+def _efficiency(axes: Axes, findings: Scaling) -> None:
+    _each_kind(axes, findings, lambda row: row.efficiency, "strong, ")
+    weak = {row.ranks: row.weak_efficiency for row in findings.measured}
+    _line(axes, weak, "weak, measured", WEAK)
+    crowded = {row.ranks: row.weak_efficiency for row in findings.oversubscribed}
+    _line(axes, crowded, "weak, oversubscribed", CROWDED | {"marker": "+"})
+    tables = {row.ranks: row.table_efficiency for row in findings.projected}
+    _line(axes, tables, "tables alone, projected", TABLES)
+    axes.axhline(LEAST_EFFICIENCY, **GUIDE)
+    axes.set(xscale="log", ylabel="efficiency", ylim=(0, None))
+    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+
+
+def _tasks(axes: Axes, findings: Scaling) -> None:
+    tasks = [
+        (table.label, seconds)
+        for table in shared_tables(findings.typical)
+        for seconds in table.seconds
+    ]
+    for index, label in enumerate(dict.fromkeys(label for label, _ in tasks)):
+        own = {place: task[1] for place, task in enumerate(tasks, 1) if task[0] == label}
+        marker = "osD^vP*X"[index % 8]
+        axes.plot(list(own), list(own.values()), marker, markersize=2.5, label=label)
+        axes.hlines(fmean(own.values()), min(own), max(own), color=pictures.BLACK, zorder=3)
+    axes.set(xlabel="task, in the order handed out", ylabel="seconds")
+    if times := [seconds for _, seconds in tasks if seconds > 0]:
+        _from_zero_or_logarithmic(axes, max(times) / min(times))
+
+
+def _from_zero_or_logarithmic(axes: Axes, spread: float) -> None:
+    """A logarithmic axis over less than a decade has too few ticks to read."""
+    if spread > 10:
+        axes.set_yscale("log")
+    else:
+        axes.set_ylim(0, 1.03 * axes.get_ylim()[1])
+
+
+def write_report(study: Study, findings: Scaling) -> list[Path]:
     """The page's path, and those of the CSV files."""
     texts = {
         "scaling.html": _page(study, findings),
@@ -28,7 +200,7 @@ def write_report(study: Study, findings: Findings) -> list[Path]:
     return [study.results / name for name in texts]
 
 
-def _page(study: Study, findings: Findings) -> str:
+def _page(study: Study, findings: Scaling) -> str:
     names = [visible(Path(path).name) for path in study.config.data.path]
     return render(
         "evx_hpc.scaling",
@@ -47,7 +219,7 @@ def _page(study: Study, findings: Findings) -> str:
     )
 
 
-def _serial_rows(findings: Findings) -> list[list[str]]:
+def _serial_rows(findings: Scaling) -> list[list[str]]:
     parts = list(serial_parts(findings.typical).items())
     if len(rest := parts[MOST_PARTS:]) > 1:
         parts[MOST_PARTS:] = [(f"{len(rest)} shorter parts", sum(time for _, time in rest))]
@@ -55,7 +227,7 @@ def _serial_rows(findings: Findings) -> list[list[str]]:
     return [[name, f"{seconds:,.2f}", f"{seconds / whole:.1%}"] for name, seconds in parts]
 
 
-def _table_rows(findings: Findings) -> list[list[str]]:
+def _table_rows(findings: Scaling) -> list[list[str]]:
     by_label: dict[str, list[tuple[float, ...]]] = {}
     for table in shared_tables(findings.typical):
         by_label.setdefault(table.label, []).append(table.seconds)

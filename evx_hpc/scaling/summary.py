@@ -1,34 +1,139 @@
-"""The short account of a study, for a terminal."""
+"""A study in words and table cells, for the terminal and the page."""
 
 import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 
-from evx_hpc.scaling import wording
-from evx_hpc.scaling.findings import Findings
-from evx_hpc.scaling.replay import serial_parts
-from evx_hpc.text import visible
+from evx_hpc.scaling.findings import LEAST_EFFICIENCY, Projected, Scaling, Timed, serial_parts
+from evx_hpc.text import counted, visible
+
+LEAST_ATTENTION = 0.8  # CPU time over wall time
+RULE = (
+    "Each rank takes one core. Strong efficiency is the speedup divided by the ranks, and the "
+    f"recommendation is the last count before it falls below {LEAST_EFFICIENCY:.0%}. A measurement "
+    "is preferred to a projection."
+)
+TIMED = ("ranks", "seconds", "range of seconds", "speedup", "strong eff.", "weak eff.")
+PROJECTED = ("ranks", "seconds", "speedup", "strong eff.", "tables alone", "error")
 
 WIDTH = 100
 MOST_PARTS = 3  # of the serial time
 
 
-def summary(findings: Findings, files: Sequence[Path]) -> str:
-    blocks = [_table("Measured", wording.TIMED, list(map(wording.timed_cells, findings.measured)))]
+def recommendation(findings: Scaling) -> tuple[str, str]:
+    """The core count, and what it rests on."""
+    best = findings.recommended
+    cores = counted(best.ranks, "core")
+    outcome = f"{figures(best.seconds)} s"
+    if best.ranks > 1:
+        outcome += f", at {best.efficiency:.0%} strong efficiency"
+    larger = [row for row in findings.candidates if row.ranks > best.ranks]
+    if not larger:
+        beyond = "No larger count was looked at."
+    else:
+        following = larger[0]
+        verb = "is projected to take" if isinstance(following, Projected) else "took"
+        beyond = (
+            f"On {following.ranks:,} ranks it {verb} {figures(following.seconds)} s, at only "
+            f"{following.efficiency:.0%} strong efficiency."
+        )
+    if isinstance(best, Timed):
+        return f"{cores} (measured)", f"The analysis took {outcome}. {beyond}"
+    return f"{cores} (projected)", (
+        f"The projection is {outcome}. {beyond} The largest measurement is on "
+        f"{counted(findings.measured[-1].ranks, 'rank')}: confirm this with --ranks {best.ranks} "
+        "where there are that many cores."
+    )
+
+
+def serial_share(findings: Scaling) -> str:
+    share, seconds = findings.serial_share, findings.typical.seconds
+    return (
+        f"Rank 0 works alone for {share:.1%} of a one-rank run ({figures(share * seconds)} of "
+        f"{figures(seconds)} s), which holds the speedup below {figures(1 / share)}."
+    )
+
+
+def cautions(findings: Scaling) -> list[str]:
+    lines = []
+    if findings.missing:
+        lines.append(
+            f"The study lacks {counted(len(findings.missing), 'run')}, starting with "
+            f"{findings.missing[0]}. The same command makes them."
+        )
+    run = findings.typical
+    if (attention := run.cpu_seconds / (run.finished - run.began)) < LEAST_ATTENTION:
+        lines.append(
+            f"The one-rank run had its core for only {attention:.0%} of the time: the machine was "
+            "busy, or the disk slow. To measure afresh, remove 'scaling' from the results folder."
+        )
+    if run.finished - run.began < run.seconds / 2:
+        lines.append(
+            "Starting and ending the program took most of the one-rank run. An analysis this short "
+            "says little of a larger one: time the data and settings that you mean to use."
+        )
+    if findings.processors[1:]:
+        lines.append(
+            f"The runs were on unlike processors ({', '.join(findings.processors)}), which "
+            "distorts their ratios. Choose one kind with a --constraint in 'slurm.options'."
+        )
+    return lines
+
+
+def crowding(row: Timed) -> str:
+    if not (node := row.crowded):
+        return ""
+    return f"{node.ranks} ranks shared {counted(node.cores, 'core')} on one node"
+
+
+def timed_cells(row: Timed) -> list[str]:
+    low, high = figures(min(row.times)), figures(max(row.times))
+    return [
+        f"{row.ranks:,}",
+        figures(row.seconds),
+        f"{low} to {high}" if row.times[1:] else "one run",
+        f"{row.speedup:.2f}",
+        percent(row.efficiency),
+        percent(row.weak_efficiency),
+    ]
+
+
+def projected_cells(row: Projected) -> list[str]:
+    return [
+        f"{row.ranks:,}",
+        figures(row.seconds),
+        f"{row.speedup:.2f}",
+        percent(row.efficiency),
+        percent(row.table_efficiency),
+        "-" if row.error is None else f"{row.error:+.1%}",
+    ]
+
+
+def percent(fraction: float | None) -> str:
+    return "-" if fraction is None else f"{fraction:.{int(fraction < 0.0995)}%}"
+
+
+def figures(value: float) -> str:
+    """About three significant figures."""
+    return f"{value:,.{(value < 99.95) + (value < 9.995)}f}"
+
+
+def summary(findings: Scaling, files: Sequence[Path]) -> str:
+    blocks = [_table("Measured", TIMED, list(map(timed_cells, findings.measured)))]
     if crowded := findings.oversubscribed:
-        reasons = "; ".join(map(wording.crowding, crowded))
+        reasons = "; ".join(map(crowding, crowded))
         title = f"Oversubscribed, not measurements of scaling ({reasons})"
-        blocks.append(_table(title, wording.TIMED, list(map(wording.timed_cells, crowded))))
+        blocks.append(_table(title, TIMED, list(map(timed_cells, crowded))))
     if findings.projected:
-        rows = list(map(wording.projected_cells, findings.projected))
-        blocks.append(_table("Projected from one rank, not measured", wording.PROJECTED, rows))
+        rows = list(map(projected_cells, findings.projected))
+        blocks.append(_table("Projected from one rank, not measured", PROJECTED, rows))
     longest = list(serial_parts(findings.typical).items())[:MOST_PARTS]
-    parts = "; ".join(f"{name}, {wording.figures(seconds)} s" for name, seconds in longest)
-    cores, grounds = wording.recommendation(findings)
+    parts = "; ".join(f"{name}, {figures(seconds)} s" for name, seconds in longest)
+    cores, grounds = recommendation(findings)
     paragraphs = [
-        f"{wording.serial_share(findings)} The longest parts: {parts}.",
-        f"Recommended: {cores}. {grounds} {wording.RULE}",
-        *(f"Warning: {caution}" for caution in wording.cautions(findings)),
+        f"{serial_share(findings)} The longest parts: {parts}.",
+        f"Recommended: {cores}. {grounds} {RULE}",
+        *(f"Warning: {caution}" for caution in cautions(findings)),
     ]
     blocks += [textwrap.fill(paragraph, WIDTH) for paragraph in paragraphs]
     names = ", ".join(file.name for file in files)

@@ -1,7 +1,9 @@
-"""The outside of a timed run: launching fresh processes, and keeping their measurement."""
+"""The outside of a timed run: launching fresh processes on this machine, one run after another."""
 
 import ctypes
+import logging
 import os
+import platform
 import shutil
 import signal
 import subprocess
@@ -12,17 +14,28 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+from evx_hpc.config import Config
 from evx_hpc.errors import InputError, RunError, StoppedError, exit_status
 from evx_hpc.parallel import stopping
-from evx_hpc.parallel.launcher import without_launcher
+from evx_hpc.parallel.launcher import bundled_mpiexec, without_launcher
 from evx_hpc.pipeline.folder import Folder
-from evx_hpc.scaling.measurement import Measurement, read_measurement, write_measurement
-from evx_hpc.scaling.plan import STRONG, Run
-from evx_hpc.scaling.study import Study
-from evx_hpc.text import visible
+from evx_hpc.scaling.runs import (
+    STRONG,
+    Measurement,
+    Run,
+    StudyPlan,
+    read_measurement,
+    write_measurement,
+)
+from evx_hpc.scaling.study import Study, processor, usable_cores
+from evx_hpc.text import counted, visible
 
 LOOK_INTERVAL = 0.005  # seconds
 PR_SET_PDEATHSIG = 1
+
+log = logging.getLogger("evx_hpc")
+
+MOST_RANKS_A_CORE = 4  # beyond this a run shows nothing, and may exhaust the memory
 
 
 def measure(study: Study, run: Run, launcher: Sequence[str]) -> Measurement:
@@ -109,3 +122,46 @@ def error_in(log: Path) -> str | None:
             if line.startswith("error: "):
                 return line.removeprefix("error: ")
     return None
+
+
+def study_here(config: Config) -> Study:
+    return Study.of(config, [platform.node(), processor(), usable_cores()], on_slurm=False)
+
+
+def within_reach(plan: StudyPlan) -> StudyPlan:
+    """Rank counts far beyond this machine, or the allocation it is part of, are only projected."""
+    allocated = os.environ.get("SLURM_NTASKS", "")
+    cores = max(usable_cores(), int(allocated) if allocated.isdecimal() else 1)
+    near = tuple(ranks for ranks in plan.ranks if ranks <= MOST_RANKS_A_CORE * cores)
+    if far := plan.ranks[len(near) :]:
+        log.warning(
+            "With %s here, %s ranks are projected and not run. --slurm can measure them.",
+            counted(cores, "core"),
+            ", ".join(map(str, far)),
+        )
+    return replace(plan, ranks=near, projected=(*plan.projected, *far))
+
+
+def measure_here(study: Study, plan: StudyPlan) -> None:
+    """Make the runs that are missing."""
+    missing = study.missing(plan)
+    if not missing:
+        log.info("The measurements are already done.")
+        return
+    launchers = {run.ranks: _launcher(run.ranks) for run in missing}
+    study.save()
+    for number, run in enumerate(missing, 1):
+        log.info("Timing %d of %d: %s.", number, len(missing), run)
+        measure(study, run, launchers[run.ranks])
+
+
+def _launcher(ranks: int) -> list[str]:
+    """One rank is a plain process, as it is for a user with one core."""
+    if ranks == 1:
+        return []
+    if found := bundled_mpiexec() or shutil.which("mpiexec") or shutil.which("mpirun"):
+        return [found, "-n", str(ranks)]
+    raise InputError(
+        f"--ranks {ranks}: there is no mpiexec to start them. Load an MPI module, install "
+        "'evx-hpc[mpich]', or give --ranks 1."
+    )

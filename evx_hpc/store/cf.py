@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from evx_hpc.data.peaks import Peaks, Response
+from evx_hpc.data.sites import Sites
+from evx_hpc.data.units import unit_attributes
 from evx_hpc.store.atomic import replacing
 from evx_hpc.store.provenance import making
-from evx_hpc.store.udunits import unit_attributes
-from evx_hpc.storms.peaks import Peaks, Response
-from evx_hpc.storms.sites import Sites
 
 COORDINATES = {
     "lon": {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"},

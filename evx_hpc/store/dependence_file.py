@@ -8,12 +8,12 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from evx_hpc.dependence.convergence import Convergence
-from evx_hpc.dependence.events import Events
+from evx_hpc.dependence.events.events import Events
 from evx_hpc.dependence.family import Labelled
-from evx_hpc.dependence.questions import SPREAD, Answers, Questions
+from evx_hpc.dependence.inference.convergence import Convergence
+from evx_hpc.dependence.joint_exceedance import SPREAD, JointExceedance, JointRequest
 from evx_hpc.store.cf import write_netcdf
-from evx_hpc.store.hdf5 import opened
+from evx_hpc.store.provenance import opened
 
 Group = Mapping[str, Labelled]
 SIDES = {"": "", "_lower": "lower 95% limit of the ", "_upper": "upper 95% limit of the "}
@@ -73,7 +73,7 @@ def convergence_group(convergence: Convergence) -> Group:
     }
 
 
-def answers_group(questions: Questions, answers: Answers, events: Events) -> Group:
+def answers_group(questions: JointRequest, answers: JointExceedance, events: Events) -> Group:
     names, units = np.array(events.places.names), events.response.units
     unit = "year" if events.per_year else "event"
     by_site = ("period", "site")

@@ -1,24 +1,26 @@
-"""model.h5: enough to compute any return value without the input."""
+"""model.h5: the fit and every resample merged, enough for any return value without the input."""
 
 import json
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any, Self
 
 import h5py
 import numpy as np
 
-from evx_hpc.marginal.cross_validation import LookupTable
-from evx_hpc.marginal.domain import AXES, Axis, Domain
+from evx_hpc.config.schema import Bootstrap, Config
+from evx_hpc.marginal.covariates.domain import AXES, Axis, Domain
+from evx_hpc.marginal.fitting.cross_validation import LookupTable
+from evx_hpc.marginal.likelihoods.threshold import Ties
 from evx_hpc.marginal.local.fit import LocalFit
 from evx_hpc.marginal.local.tail import Tail, TailSettings
 from evx_hpc.marginal.model import Fit, FittedModel, Parameters, Resamples
 from evx_hpc.marginal.spline_fit import STAGES, STANDARDISING_STAGES, SplineFit, StageFit
-from evx_hpc.marginal.threshold import Ties
 from evx_hpc.smoothing.bases import Margin
 from evx_hpc.smoothing.solver import Status
 from evx_hpc.store.atomic import replacing
-from evx_hpc.store.hdf5 import attributes_of, opened
 from evx_hpc.store.peak_arrays import arrays_of, description_of, peaks_from
-from evx_hpc.store.stored_model import StoredModel
+from evx_hpc.store.provenance import Provenance, attributes_of, digest, opened
 
 STAGE_ARRAYS = ("coefficients", "centre", "widening")
 TABLE_ARRAYS = ("penalties", "lack_of_fit", "status", "seconds", "rank", "coefficients")
@@ -35,15 +37,59 @@ TAIL_ARRAYS = (
 )
 
 
+def resamples_key(model_key: str, settings: Bootstrap) -> str:
+    """Of everything that a resample depends on, apart from its index."""
+    return digest(model_key, settings.penalties)
+
+
+@dataclass(frozen=True)
+class StoredModel:
+    fitted: FittedModel  # its resamples may be more than the config asks for, or of another kind
+    provenance: Provenance
+    resamples_key: str = ""
+
+    @property
+    def config(self) -> Config:
+        settings = dict(self.provenance.config)
+        if self.provenance.predates_local:
+            settings["form"] = settings.get("form", {}) | {"local": False}
+        return Config.model_validate(settings)
+
+    @property
+    def resamples(self) -> Resamples | None:
+        """All those of the kind that the config asks for."""
+        wanted = resamples_key(self.provenance.key, self.config.bootstrap)
+        return self.fitted.resamples if self.resamples_key == wanted else None
+
+    @property
+    def model(self) -> FittedModel:
+        """With just the resamples that the config asks for. All results come from this."""
+        if held := self.resamples:
+            held = held.where(held.index < self.config.bootstrap.resamples)
+        return replace(self.fitted, resamples=held if held and held.index.size else None)
+
+    def with_settings(self, config: Config, *sections: str) -> Self:
+        """With these sections of `config`, which must be ones that the fit does not depend on."""
+        changed: dict[str, Any] = config.model_dump(mode="json", include=set(sections))
+        settings = {**self.provenance.config, **changed}
+        return replace(self, provenance=replace(self.provenance, config=settings))
+
+    def with_resamples(self, *parts: Resamples) -> Self:
+        """With `parts`, drawn under this config, added. Any of another kind are dropped."""
+        joined = Resamples.joined([part for part in (self.resamples, *parts) if part])
+        key = resamples_key(self.provenance.key, self.config.bootstrap)
+        return replace(self, fitted=replace(self.fitted, resamples=joined), resamples_key=key)
+
+
 def write_model(path: Path, stored: StoredModel) -> None:
     model = stored.fitted
     with replacing(path) as temporary, h5py.File(temporary, "w", locking=False) as file:
         file.attrs.update(stored.provenance.attributes())
         file.create_group("peaks").update(arrays_of(model.peaks))
         file["peaks"].attrs["description"] = description_of(model.peaks)
-        file.create_group("ties").update(value=model.ties.value, hair=model.ties.hair)
-        if model.doubts is not None:
-            file["doubts"] = model.doubts
+        file.create_group("ties").update(value=model.ties.value, hair=model.ties.clearance)
+        if model.flags is not None:
+            file["doubts"] = model.flags
         _write_domain(file.create_group("domain"), model.domain)
         for number, fit in enumerate(model.fits):
             group = file.create_group(f"thresholds/{number}")
@@ -65,7 +111,7 @@ def read_model(path: Path) -> StoredModel:
             ties=Ties(file["ties/value"][...], file["ties/hair"][...]),
             fits=tuple(_read_fit(fits[str(number)]) for number in range(len(fits))),
             resamples=read_resamples(file["bootstrap"]) if "bootstrap" in file else None,
-            doubts=file["doubts"][...] if "doubts" in file else None,
+            flags=file["doubts"][...] if "doubts" in file else None,
         )
         key = file["bootstrap"].attrs["key"] if model.resamples else ""
     return StoredModel(model, provenance, key)

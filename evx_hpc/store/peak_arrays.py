@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from evx_hpc.data.peaks import Excerpt, Extra, Peaks, Response, Visits
+from evx_hpc.data.sites import Sites
 from evx_hpc.store.provenance import digest
-from evx_hpc.storms.peaks import Excerpt, Extra, Peaks, Response, Visits
-from evx_hpc.storms.sites import Sites
 
 OPTIONAL = ("direction", "season", "time")
 VISIT_PARTS = ("count", "slot", "fraction")

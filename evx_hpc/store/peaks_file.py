@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from evx_hpc.data.calendar import EPOCH
+from evx_hpc.data.peaks import Peaks
 from evx_hpc.store.cf import COORDINATES, in_units, time_step_of, write_netcdf
-from evx_hpc.store.hdf5 import attributes_of, opened
 from evx_hpc.store.peak_arrays import arrays_of, description_of, peaks_from
-from evx_hpc.store.provenance import Provenance
-from evx_hpc.storms.calendar import EPOCH
-from evx_hpc.storms.peaks import Peaks
+from evx_hpc.store.provenance import Provenance, attributes_of, opened
 
 DIMENSIONS = {
     "lon": "location",

@@ -6,23 +6,59 @@ from dataclasses import dataclass
 import numpy as np
 
 from evx_hpc.arrays import Floats, Ints
+from evx_hpc.config import Config
+from evx_hpc.data.calendar import date_of
+from evx_hpc.data.peaks import Excerpt, Extra, Peaks, check_length
+from evx_hpc.data.series import Series, Tile, sentences
 from evx_hpc.errors import InputError
 from evx_hpc.machine import release_freed_memory
-from evx_hpc.storms.calendar import date_of
-from evx_hpc.storms.clock import Clock
-from evx_hpc.storms.excerpt import excerpt_around
-from evx_hpc.storms.peaks import Extra, Peaks, check_length
-from evx_hpc.storms.runs import Columns, Rules, Storms, concatenated, joined, runs_in
-from evx_hpc.storms.series import Series, Tile, sentences
-from evx_hpc.storms.spells import HARMLESS_GAP, exposure_of, spells_in
-from evx_hpc.storms.storm_blocks import storm_blocks
+from evx_hpc.storms.observed_time import HARMLESS_GAP, Clock, exposure_of, spells_in
+from evx_hpc.storms.runs import (
+    Columns,
+    PickedStorms,
+    Rules,
+    concatenated,
+    joined,
+    runs_in,
+    storm_blocks,
+)
 from evx_hpc.storms.storm_level import StormLevel, sample_rows, slot_of, values_and_octants
 from evx_hpc.tasks import Mapper, in_turn
+
+REACH = 60.0  # days on each side of the peak
 
 LONGEST_STEP = 24.5  # hours
 CACHED_VALUES = 150_000
 SPIKE = 2.0  # times both its neighbours in time, and times the storm level
 SPIKE_STEP = 6.5  # hours; over a longer step a real storm can double and fade
+
+
+def excerpt_around(
+    series: Series, clock: Clock, level: StormLevel, location: int, row: int, mapper: Mapper
+) -> Excerpt:
+    """Reads one location, and only from the tiles that reach into the stretch."""
+    rows = np.flatnonzero(np.abs(clock.time - clock.time[row]) < REACH + 0.5 / 86400)
+    parts = [
+        Tile(np.intersect1d(tile.rows, rows, assume_unique=True), np.array([location]))
+        for tile in series.tiles()
+        if tile.rows[0] <= rows[-1] and tile.rows[-1] >= rows[0] and location in tile.locations
+    ]
+    value, octant = np.empty(rows.size, np.float32), np.empty(rows.size, np.uint8)
+    read = mapper(values_and_octants, series, parts, "keeping an excerpt")
+    for part, done in zip(parts, read, strict=True):
+        value[part.rows - rows[0]], octant[part.rows - rows[0]] = (one[0] for one in done.value)
+    applied = level.seasonal[location, slot_of(clock.season[rows])] * level.factor[location, octant]
+
+    # A gap may be absent rows or missing values. Either way it becomes one blank row.
+    seen = ~np.isnan(value)
+    rows, time = rows[seen], clock.time[rows[seen]]
+    gaps = np.flatnonzero(rows[1:] > clock.reach(HARMLESS_GAP)[rows[:-1]]) + 1
+    return Excerpt(
+        location,
+        np.insert(time, gaps, (time[gaps - 1] + time[gaps]) / 2),
+        np.insert(value[seen], gaps, np.nan),
+        np.insert(applied[seen], gaps, np.nan),
+    )
 
 
 @dataclass(frozen=True)
@@ -158,7 +194,7 @@ def _search(job: tuple[Series, Rules, Ints], tile: Tile) -> Found:
     )
 
 
-def _selected(storms: Storms, runs: Columns, series: Series) -> Storms:
+def _selected(storms: PickedStorms, runs: Columns, series: Series) -> PickedStorms:
     if "selected" not in runs:
         return storms
     chosen = np.flatnonzero(runs.pop("selected")[storms.peak])
@@ -167,7 +203,9 @@ def _selected(storms: Storms, runs: Columns, series: Series) -> Storms:
     return storms.chosen(chosen)
 
 
-def _in_blocks(storms: Storms, runs: Columns, clock: Clock, rules: Rules) -> tuple[Storms, Ints]:
+def _in_blocks(
+    storms: PickedStorms, runs: Columns, clock: Clock, rules: Rules
+) -> tuple[PickedStorms, Ints]:
     """The storms, sorted by block and then location, and their blocks."""
     block = storm_blocks(*storms.rows(runs), runs["row"][storms.peak], clock, rules.reach)
     # NumPy sorts 16-bit integers in linear time.
@@ -205,3 +243,9 @@ def _spikes(series: Series, clock: Clock, runs: Columns, peak: Ints) -> list[str
         f"{runs['neighbour'][worst]:.3g}. Spikes are kept: if they are faults, blank them or set "
         "data.valid_range."
     ]
+
+
+def peaks_of(data: Peaks | Series, config: Config, mapper: Mapper = in_turn) -> Peaks:
+    if isinstance(data, Peaks):
+        return data
+    return pick_peaks(data, config.storms.probability, config.storms.separation, mapper)

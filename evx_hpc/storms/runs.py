@@ -1,4 +1,4 @@
-"""Runs of a series above the storm level, found a tile at a time and joined afterwards."""
+"""Runs of a series above the storm level, and the storm blocks that they make over a basin."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from evx_hpc.arrays import Floats, Ints, largest_of_each, spans
-from evx_hpc.storms.clock import chain_ends, chain_starts
-from evx_hpc.storms.peaks import VISIT_DIRECTIONS, Visits
-from evx_hpc.storms.series import Stretch, Tile
+from evx_hpc.data.peaks import VISIT_DIRECTIONS, Visits
+from evx_hpc.data.series import Stretch, Tile
+from evx_hpc.storms.observed_time import Clock, chain_ends, chain_starts
 from evx_hpc.storms.storm_level import StormLevel, bin_of, octant_of
 
 Columns = dict[str, NDArray[Any]]
@@ -19,6 +19,10 @@ It has `visits` entries of `visit slot` and `visit height`.
 """
 
 CHUNK = 20_000
+
+LONGEST_BLOCK = 7.0  # days
+SHORTEST_CUT_BLOCK = 2.0
+NEAR_A_PEAK = 0.5
 
 
 @dataclass(frozen=True)
@@ -102,7 +106,7 @@ def concatenated(parts: list[Columns]) -> Columns:
 
 
 @dataclass(frozen=True)
-class Storms:
+class PickedStorms:
     """Runs joined across the edges of tiles: each storm is `count` consecutive `members`."""
 
     members: Ints  # (runs,) index into the runs
@@ -110,8 +114,8 @@ class Storms:
     count: Ints  # (storms,)
     peak: Ints  # (storms,) the run that holds the peak
 
-    def chosen(self, index: Ints) -> "Storms":
-        return Storms(self.members, self.start[index], self.count[index], self.peak[index])
+    def chosen(self, index: Ints) -> "PickedStorms":
+        return PickedStorms(self.members, self.start[index], self.count[index], self.peak[index])
 
     def rows(self, runs: Columns) -> tuple[Ints, Ints]:
         """The first and last row of each storm."""
@@ -140,7 +144,7 @@ class Storms:
         return self.members[spans(self.start[part], self.count[part])]
 
 
-def joined(runs: Columns, reach: Ints) -> Storms:
+def joined(runs: Columns, reach: Ints) -> PickedStorms:
     key = runs["location"].astype(np.int64) * reach.size + runs["first"]
     members = np.argsort(key, kind="stable").astype(np.int32)
     del key
@@ -149,4 +153,53 @@ def joined(runs: Columns, reach: Ints) -> Storms:
     )
     peak = members[largest_of_each(runs["value"][members], start)]
     count = np.diff(start, append=members.size).astype(np.int32)
-    return Storms(members, start.astype(np.int32), count, peak)
+    return PickedStorms(members, start.astype(np.int32), count, peak)
+
+
+def storm_blocks(first: Ints, last: Ints, peak: Ints, clock: Clock, reach: Ints) -> Ints:
+    """The block of each storm, given its first, last and peak rows; numbered in time order.
+
+    Time is cut wherever no location has a storm within reach. A stretch that is still longer
+    than a weather system is cut at its quietest moment, and so on.
+    """
+    time = clock.time
+    running = _covering(first, last + 1, time.size)
+    held = _covering(first + 1, reach[last] + 1, time.size)
+    opening = np.flatnonzero((running > 0) & (held == 0))
+    peaks_before = np.concatenate([[0], np.cumsum(np.bincount(peak, minlength=time.size))])
+    ends = np.searchsorted(time, [time - NEAR_A_PEAK - 1e-6, time + NEAR_A_PEAK + 1e-6])
+    activity = running + peaks_before[ends[1]] - peaks_before[ends[0]]
+
+    busy = np.flatnonzero(running)
+    closing = busy[np.append(np.searchsorted(busy, opening[1:]), busy.size) - 1]
+    stretches = list(zip(opening.tolist(), closing.tolist(), strict=True))
+    cut = np.zeros(time.size, bool)
+    while stretches:
+        start, end = stretches.pop()
+        cut[start] = True
+        if middle := _quietest(time, activity, start, end):
+            stretches += [(start, middle - 1), (middle, end)]
+
+    block = np.cumsum(cut) - 1
+    has_peaks = np.bincount(block[peak]) > 0
+    numbered: Ints = (np.cumsum(has_peaks, dtype=np.int32) - 1)[block[peak]]
+    return numbered
+
+
+def _covering(start: Ints, stop: Ints, rows: int) -> Ints:
+    """(rows,) how many of the ranges `start:stop` hold each row."""
+    change = np.bincount(start, minlength=rows + 1) - np.bincount(stop, minlength=rows + 1)
+    return np.cumsum(change[:rows])
+
+
+def _quietest(time: Floats, activity: Ints, start: int, end: int) -> int | None:
+    """The row at which to cut a stretch that is too long; among equals, the most central."""
+    if time[end] - time[start] <= LONGEST_BLOCK:
+        return None
+    low, high = np.searchsorted(
+        time, [time[start] + SHORTEST_CUT_BLOCK, time[end] - SHORTEST_CUT_BLOCK]
+    )
+    if low >= high:
+        return None
+    quietest = low + np.flatnonzero(activity[low:high] == activity[low:high].min())
+    return int(quietest[abs(quietest - (low + high) / 2).argmin()])

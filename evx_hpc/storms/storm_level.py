@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 
 from evx_hpc.arrays import Floats, Ints
-from evx_hpc.storms.arcs import slot_centres
-from evx_hpc.storms.peaks import SEASON_SLOTS
-from evx_hpc.storms.series import Series, Tile
+from evx_hpc.data.peaks import SEASON_SLOTS
+from evx_hpc.data.sectors import slot_centres
+from evx_hpc.data.series import Series, Tile
 
 SAMPLED_ROWS = 6000
 FEWEST_IN_A_SEASON = 20

@@ -8,7 +8,7 @@ from evx_hpc.arrays import Floats
 from evx_hpc.synthetic.sea import (
     Population,
     Sea,
-    Storms,
+    SimulatedStorms,
     after_breaking,
     grid_km,
     grid_of,
@@ -44,7 +44,7 @@ def coast(size: tuple[int, int], random: np.random.Generator) -> Sea:
     offshore_share = 1 - 0.12 * east[wet] / EXTENT[0]
     prevailing, power = random.uniform(235, 285), random.uniform(1.7, 2.3)
 
-    def draw(rarity: Floats, random: np.random.Generator) -> Storms:
+    def draw(rarity: Floats, random: np.random.Generator) -> SimulatedStorms:
         count = rarity.size
         westerly = random.uniform(size=count) < 0.8
         veer = np.where(westerly, random.normal(0, 35, count), random.normal(110, 70, count))
@@ -58,7 +58,7 @@ def coast(size: tuple[int, int], random: np.random.Generator) -> Sea:
         local = wind_sea(speed, local_fetch[ray] + 1)
         height = np.sqrt((offshore_share * ocean) ** 2 * energy[ray] + local**2) * shoaling
         tide = random.uniform(-0.5, 0.5, (count, 1))
-        return Storms(
+        return SimulatedStorms(
             after_breaking(height, depth[wet] + tide), direction[:, None] + turn[ray], season
         )
 

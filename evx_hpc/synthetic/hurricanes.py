@@ -3,11 +3,11 @@
 import numpy as np
 
 from evx_hpc.arrays import Floats
-from evx_hpc.storms.sites import Sites
+from evx_hpc.data.sites import Sites
 from evx_hpc.synthetic.sea import (
     Population,
     Sea,
-    Storms,
+    SimulatedStorms,
     after_breaking,
     grid_km,
     grid_of,
@@ -27,7 +27,7 @@ def hurricanes(size: tuple[int, int], random: np.random.Generator) -> Sea:
     wet = depth > 2
     potential = random.uniform(72, 88)
 
-    def draw(rarity: Floats, random: np.random.Generator) -> Storms:
+    def draw(rarity: Floats, random: np.random.Generator) -> SimulatedStorms:
         count = rarity.size
         crossing = np.where(
             random.uniform(size=count) < 0.35,
@@ -43,7 +43,7 @@ def hurricanes(size: tuple[int, int], random: np.random.Generator) -> Sea:
             random,
         )
         height = after_breaking(height, depth[wet] + 0.06 * height)  # with the surge
-        return Storms(height, direction, random.normal(250, 32, count))
+        return SimulatedStorms(height, direction, random.normal(250, 32, count))
 
     sites = grid_of(size, (-95.0, 24.0), EXTENT)
     return Sea(sites, wet, (Population("cyclone", 1.6, draw),), depth=np.where(wet, depth, np.nan))
@@ -54,23 +54,23 @@ def cyclone_site(random: np.random.Generator) -> Sea:
     potential, per_year = random.uniform(72, 88), random.uniform(0.7, 1.4)
     monsoon_from, breeze = random.uniform(20, 70), random.uniform(1.6, 2.2)
 
-    def cyclones(rarity: Floats, random: np.random.Generator) -> Storms:
+    def cyclones(rarity: Floats, random: np.random.Generator) -> SimulatedStorms:
         count = rarity.size
         heading, miss = random.normal(-60, 30, count), random.uniform(-260, 260, (count, 1))
         across = np.radians(heading)[:, None]
         height, direction = _vortices(
             _wind(rarity, potential), heading, miss * np.cos(across), -miss * np.sin(across), random
         )
-        return Storms(height, direction, random.normal(235, 42, count))
+        return SimulatedStorms(height, direction, random.normal(235, 42, count))
 
-    def monsoon(rarity: Floats, random: np.random.Generator) -> Storms:
+    def monsoon(rarity: Floats, random: np.random.Generator) -> SimulatedStorms:
         count = rarity.size
         winter = random.uniform(size=count) < 0.65
         speed = np.where(winter, 8.5, 7.0) + breeze * np.sqrt(-np.log(rarity))
         height = wind_sea(speed, random.lognormal(np.log(500), 0.3, count))
         direction = monsoon_from + np.where(winter, 0, 170) + random.normal(0, 22, count)
         season = np.where(winter, 0, 185) + random.normal(0, 48, count)
-        return Storms(height[:, None], direction[:, None], season)
+        return SimulatedStorms(height[:, None], direction[:, None], season)
 
     populations = Population("monsoon", 40.0, monsoon), Population("cyclone", per_year, cyclones)
     return Sea(Sites.single(115.0, 19.0), np.ones(1, bool), populations)

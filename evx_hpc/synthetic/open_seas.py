@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from evx_hpc.arrays import Floats
-from evx_hpc.storms.sites import Sites
+from evx_hpc.data.sites import Sites
 from evx_hpc.synthetic.sea import (
     KM_PER_DEGREE,
     Population,
     Sea,
-    Storms,
+    SimulatedStorms,
     grid_km,
     grid_of,
     wind_sea,
@@ -51,13 +51,13 @@ def _depressions(
     north: Floats,
     height: Callable[[Floats, Floats, np.random.Generator], Floats],
     random: np.random.Generator,
-) -> Callable[[Floats, np.random.Generator], Storms]:
+) -> Callable[[Floats, np.random.Generator], SimulatedStorms]:
     """Storms with round footprints. `height` takes their rarity, and nearness from 0 to 1."""
     exposure = random.uniform(0.7, 1, east.size)
     lee_from, lee = random.uniform(0, 360, east.size), random.uniform(0, 0.45, east.size)
     track = random.uniform(0.3, 0.9) * EXTENT[1]
 
-    def draw(rarity: Floats, random: np.random.Generator) -> Storms:
+    def draw(rarity: Floats, random: np.random.Generator) -> SimulatedStorms:
         count = (rarity.size, 1)
         across = north - random.normal(track, 380, count)
         along = east - random.uniform(-400, EXTENT[0] + 400, count)
@@ -68,6 +68,6 @@ def _depressions(
         shelter = 1 - lee * np.exp(3 * (np.cos(np.radians(direction - lee_from)) - 1))
         winter = 0.88 + 0.12 * np.cos(np.radians(season - 10))
         peak = height(rarity[:, None], nearness * winter, random)
-        return Storms(exposure * shelter * peak, direction, season[:, 0])
+        return SimulatedStorms(exposure * shelter * peak, direction, season[:, 0])
 
     return draw

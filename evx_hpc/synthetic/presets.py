@@ -8,8 +8,8 @@ from typing import Self
 import numpy as np
 
 from evx_hpc.arrays import Floats, Ints
+from evx_hpc.data.peaks import Peaks
 from evx_hpc.errors import InputError
-from evx_hpc.storms.peaks import Peaks
 from evx_hpc.synthetic.coast import coast
 from evx_hpc.synthetic.hurricanes import cyclone_site, hurricanes
 from evx_hpc.synthetic.open_seas import buoys, heavy_tail

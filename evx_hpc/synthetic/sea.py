@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from evx_hpc.arrays import Bools, Floats, Ints
+from evx_hpc.data.peaks import SEASON_SLOTS, Peaks
+from evx_hpc.data.sectors import MONTHS, OCTANTS
+from evx_hpc.data.sites import Sites
 from evx_hpc.errors import InputError
-from evx_hpc.storms.arcs import MONTHS, OCTANTS
-from evx_hpc.storms.peaks import SEASON_SLOTS, Peaks
-from evx_hpc.storms.sites import Sites
 
 KM_PER_DEGREE = 111.2
 GRAVITY = 9.81
@@ -20,7 +20,7 @@ LEVELS = 400
 
 
 @dataclass(frozen=True)
-class Storms:
+class SimulatedStorms:
     height: Floats  # (storms, sea locations) peak Hs in metres
     direction: Floats  # (storms, sea locations) degrees "from"
     season: Floats  # (storms,) from 0 to 360
@@ -32,7 +32,7 @@ class Population:
 
     name: str
     per_year: float
-    draw: Callable[[Floats, np.random.Generator], Storms]
+    draw: Callable[[Floats, np.random.Generator], SimulatedStorms]
 
 
 @dataclass(frozen=True)

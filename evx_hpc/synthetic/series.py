@@ -14,8 +14,7 @@ from numpy.typing import NDArray
 
 from evx_hpc.arrays import Floats
 from evx_hpc.errors import InputError
-from evx_hpc.synthetic.basin import Basin
-from evx_hpc.synthetic.climate import Climate
+from evx_hpc.synthetic.climate import Basin, Climate
 from evx_hpc.synthetic.sea import seeded
 from evx_hpc.synthetic.smooth_basins import (
     draw_peaks,

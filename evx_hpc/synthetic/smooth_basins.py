@@ -5,10 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from evx_hpc.arrays import Floats
-from evx_hpc.storms.arcs import Arc, bin_shares, slot_centres
-from evx_hpc.storms.peaks import SEASON_SLOTS, Peaks
-from evx_hpc.synthetic.basin import Basin
-from evx_hpc.synthetic.climate import SEASONS, TRACKS, Climate, Family, wrapped_density
+from evx_hpc.data.peaks import SEASON_SLOTS, Peaks
+from evx_hpc.data.sectors import Arc, bin_shares, slot_centres
+from evx_hpc.synthetic.climate import (
+    SEASONS,
+    TRACKS,
+    Basin,
+    Climate,
+    WrappedNormal,
+    wrapped_density,
+)
 from evx_hpc.synthetic.sea import KM_PER_DEGREE, seeded
 
 DETAIL = 0.1  # the share of a storm's variance on scales a quarter of its footprint
@@ -121,7 +127,7 @@ def true_levels(
 
 
 def _families(
-    families: tuple[Family, ...], storms: int, random: np.random.Generator
+    families: tuple[WrappedNormal, ...], storms: int, random: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """The (storms, 1) centre and spread of each storm's family."""
     drawn = random.choice(len(families), (storms, 1), p=[family.share for family in families])

@@ -13,13 +13,13 @@ from pathlib import Path
 import numpy as np
 
 from evx_hpc.config import Config
+from evx_hpc.data.sectors import ALL, MONTHS, OCTANTS
 from evx_hpc.machine import keep_freed_memory
-from evx_hpc.marginal.bootstrap import Bootstrap
-from evx_hpc.marginal.ensemble import Ensemble
-from evx_hpc.marginal.fitting import fit_model
-from evx_hpc.marginal.return_values import Request, return_values
-from evx_hpc.storms.arcs import ALL, MONTHS, OCTANTS
-from evx_hpc.synthetic.basin import Basin
+from evx_hpc.marginal.fitting.main_fit import fit_model
+from evx_hpc.marginal.intervals.bootstrap import StormBootstrap
+from evx_hpc.marginal.intervals.ensemble import Ensemble
+from evx_hpc.marginal.return_values.levels import Request, return_values
+from evx_hpc.synthetic.climate import Basin
 from evx_hpc.synthetic.presets import SeaSample
 from evx_hpc.synthetic.smooth_basins import synthesise, true_levels
 
@@ -121,7 +121,7 @@ def one_sample(name, seed, resamples, smooth):
     spread = np.random.default_rng(seed).permutation(sea.size)[:SPREAD]
     sheltered = np.random.default_rng(seed).permutation(np.argsort(true[:, 1])[: 1 + sea.size // 5])
     rows = np.union1d(spread, sheltered[:SHELTERED])
-    model = replace(model, resamples=Bootstrap.of(model, config).draw(range(resamples)))
+    model = replace(model, resamples=StormBootstrap.of(model, config).draw(range(resamples)))
     result |= {"spread": np.isin(rows, spread), "sheltered": np.isin(rows, sheltered)}
     return result | by_set(model, Ensemble.of(model, config), rows, truth[sea[rows]])
 

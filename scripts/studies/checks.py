@@ -13,15 +13,15 @@ from pathlib import Path
 import numpy as np
 
 import evx_hpc
-from evx_hpc.checks.battery import run_checks
-from evx_hpc.checks.verdict import State
 from evx_hpc.config import Config
-from evx_hpc.marginal.fitting import fit_model
-from evx_hpc.marginal.return_values import Request, return_values
-from evx_hpc.pipeline.picking import peaks_of
+from evx_hpc.data.sectors import ALL
+from evx_hpc.diagnostics.battery import run_checks
+from evx_hpc.diagnostics.verdict import State
+from evx_hpc.marginal.fitting.main_fit import fit_model
+from evx_hpc.marginal.return_values.levels import Request, return_values
 from evx_hpc.readers import data_from_memory, open_data
-from evx_hpc.storms.arcs import ALL
-from evx_hpc.synthetic.basin import Basin
+from evx_hpc.storms.picking import peaks_of
+from evx_hpc.synthetic.climate import Basin
 from evx_hpc.synthetic.smooth_basins import synthesise
 
 from .measuring import SHARED, print_table

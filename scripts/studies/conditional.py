@@ -7,13 +7,12 @@ from pathlib import Path
 import numpy as np
 from scipy import special, stats
 
-from evx_hpc.dependence.conditional.family import Conditional
-from evx_hpc.dependence.conditional.layout import PRIORS, Layout
+from evx_hpc.dependence.conditional.family import UPDATES, Conditional
+from evx_hpc.dependence.conditional.layout import PRIORS, ParameterLayout
 from evx_hpc.dependence.conditional.posterior import Posterior
-from evx_hpc.dependence.conditional.sample import Sample
-from evx_hpc.dependence.conditional.sampling import UPDATES
+from evx_hpc.dependence.conditional.sample import ExtremeEvents
 from evx_hpc.dependence.conditional.two_stages import TwoStages
-from evx_hpc.dependence.places import Places
+from evx_hpc.dependence.events.events import Places
 from evx_hpc.store.dependence_file import DependenceFile
 
 from .measuring import SHARED, evx_hpc, hardware, print_table
@@ -131,8 +130,10 @@ def made(events, random, constraints=False, missing=0.0, calm_below=-np.inf, ful
     lost = random.uniform(size=values.shape) < missing
     calm = (values < calm_below) & ~lost
     values[lost | calm] = np.nan
-    sample = Sample(PLACES, 0, THRESHOLD, given[:, 0], values, np.where(calm, calm_below, np.inf))
-    layout = Layout.of(PLACES, 0, 3, 1)
+    sample = ExtremeEvents(
+        PLACES, 0, THRESHOLD, given[:, 0], values, np.where(calm, calm_below, np.inf)
+    )
+    layout = ParameterLayout.of(PLACES, 0, 3, 1)
     target = Posterior(sample, layout, TwoStages.of(sample, layout), constraints, full)
     return Conditional(target, [], [])
 

@@ -7,14 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from evx_hpc.config import Config
+from evx_hpc.data.sectors import ALL, OCTANTS
 from evx_hpc.errors import RunError
 from evx_hpc.machine import keep_freed_memory
-from evx_hpc.marginal.bootstrap import Bootstrap
-from evx_hpc.marginal.fitting import fit_model
-from evx_hpc.marginal.return_values import Request, return_values
-from evx_hpc.marginal.uncertainty import Uncertainty
-from evx_hpc.storms.arcs import ALL, OCTANTS
-from evx_hpc.synthetic.basin import Basin
+from evx_hpc.marginal.fitting.main_fit import fit_model
+from evx_hpc.marginal.intervals.bootstrap import StormBootstrap
+from evx_hpc.marginal.intervals.ensemble import Uncertainty
+from evx_hpc.marginal.return_values.levels import Request, return_values
+from evx_hpc.synthetic.climate import Basin
 from evx_hpc.synthetic.smooth_basins import synthesise, true_levels
 
 from .calibration import SHAPES
@@ -91,7 +91,7 @@ def one_basin(basin, seed, settings, resamples):
         ]
         sectors = np.mean(error[:, 1:, 0][np.transpose(count)[climate.sea] >= WELL_FILLED] ** 2)
 
-    model = replace(model, resamples=Bootstrap.of(model, config).draw(range(resamples)))
+    model = replace(model, resamples=StormBootstrap.of(model, config).draw(range(resamples)))
     try:
         ensemble = Uncertainty.of(model, config).ensemble
     except RunError:

@@ -4,8 +4,8 @@ import time
 
 import numpy as np
 
-from evx_hpc.dependence.gamma_gp.distribution import GammaGP
-from evx_hpc.dependence.gamma_gp.posterior import BINS, Posterior, bins_of
+from evx_hpc.dependence.margins.gamma_gp.likelihood import GammaGP
+from evx_hpc.dependence.margins.gamma_gp.site import BINS, SitePosterior, bins_of
 
 from .measuring import hardware, print_table
 
@@ -48,7 +48,7 @@ def trial(seed, events, directional):
     """(quantities, 3) mean error, squared error and coverage round the compass; the posterior."""
     random, bins = np.random.default_rng(seed), BINS if directional else 1
     value, direction = simulated(events, random, directional)
-    posterior = Posterior.of(value, bins_of(direction), bins, PROBABILITY, random)
+    posterior = SitePosterior.of(value, bins_of(direction), bins, PROBABILITY, random)
     judged = np.arange(0, bins, 4)
     fitted = GammaGP.of(posterior.curves[..., judged], PROBABILITY)
     scores = []

@@ -9,12 +9,12 @@ import numpy as np
 from scipy.stats import nbinom, poisson
 
 from evx_hpc.config import Config
-from evx_hpc.marginal.fitting import fit_model
-from evx_hpc.marginal.return_values import Request, return_values
-from evx_hpc.pipeline.picking import peaks_of
+from evx_hpc.data.calendar import months_since_1970
+from evx_hpc.data.sectors import ALL, membership
+from evx_hpc.marginal.fitting.main_fit import fit_model
+from evx_hpc.marginal.return_values.levels import Request, return_values
 from evx_hpc.readers import open_data
-from evx_hpc.storms.arcs import ALL, membership
-from evx_hpc.storms.calendar import months_since_1970
+from evx_hpc.storms.picking import peaks_of
 
 from .measuring import SHARED, print_table
 

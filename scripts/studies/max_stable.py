@@ -7,16 +7,14 @@ from pathlib import Path
 import numpy as np
 import yaml
 
-from evx_hpc.config.dependence import Dependence
-from evx_hpc.dependence.declared_margins import DeclaredMargins
-from evx_hpc.dependence.events import Events
-from evx_hpc.dependence.margins import from_frechet
+from evx_hpc.config.schema import Dependence
+from evx_hpc.dependence.events.events import Events, Places
+from evx_hpc.dependence.margins.scales import DeclaredMargins, from_frechet
+from evx_hpc.dependence.margins.site import SiteMargins
 from evx_hpc.dependence.max_stable.family import MaxStable
 from evx_hpc.dependence.max_stable.geometry import Geometry
-from evx_hpc.dependence.max_stable.laws import LAWS
-from evx_hpc.dependence.max_stable.storms import Process
-from evx_hpc.dependence.places import Places
-from evx_hpc.dependence.site_margins import SiteMargins
+from evx_hpc.dependence.max_stable.likelihood import LAWS
+from evx_hpc.dependence.max_stable.simulation import Process
 from evx_hpc.marginal import pareto
 from evx_hpc.store.dependence_file import DependenceFile
 from evx_hpc.tasks import in_turn

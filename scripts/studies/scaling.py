@@ -6,13 +6,12 @@ import json
 import tempfile
 from pathlib import Path
 
-from evx_hpc.cli.options import command_words
+from evx_hpc.cli.commands.options import command_words
 from evx_hpc.config import load_config
-from evx_hpc.scaling.findings import Findings
-from evx_hpc.scaling.local import study_here
-from evx_hpc.scaling.plan import Plan
-from evx_hpc.scaling.replay import serial_parts
-from evx_hpc.scaling.wording import cautions, serial_share
+from evx_hpc.scaling.findings import Scaling, serial_parts
+from evx_hpc.scaling.runs import StudyPlan
+from evx_hpc.scaling.summary import cautions, serial_share
+from evx_hpc.scaling.timing import study_here
 
 from .measuring import CHECKOUT, evx_hpc, hardware, print_table
 
@@ -47,8 +46,10 @@ def main(options):
         f"median of {options.repeats}\n",
         flush=True,
     )
-    importlib.import_module("evx_hpc.marginal.kernels.passes")  # or the first run would compile
-    plan = Plan((1, 2), options.repeats, (8, 16, 32, 75, 130))
+    importlib.import_module(
+        "evx_hpc.marginal.likelihoods.kernels.passes"
+    )  # or the first run would compile
+    plan = StudyPlan((1, 2), options.repeats, (8, 16, 32, 75, 130))
     with tempfile.TemporaryDirectory() as scratch:
         folder = (options.keep or Path(scratch)).absolute()
         data, results = folder / f"{options.preset}.nc", folder / "results"
@@ -60,7 +61,7 @@ def main(options):
         print_columns(results / "scaling.csv", MEASURED)
         print_columns(results / "scaling_projection.csv", PROJECTED)
         study = study_here(load_config(config, keys, results))
-        findings = Findings.of(plan, study.measurements(plan))
+        findings = Scaling.of(plan, study.measurements(plan))
     run = findings.typical
     parts = serial_parts(run).items()
     rows = [(name, f"{time:.2f}", f"{time / run.seconds:.2%}") for name, time in parts]

@@ -6,10 +6,10 @@ import xarray as xr
 
 import evx_hpc
 from evx_hpc.config import Config
-from evx_hpc.marginal.binning import varying_covariates
-from evx_hpc.marginal.fitting import fit_model
-from evx_hpc.marginal.return_values import Request, return_values
-from evx_hpc.storms.arcs import ALL
+from evx_hpc.data.sectors import ALL
+from evx_hpc.marginal.covariates.binning import varying_covariates
+from evx_hpc.marginal.fitting.main_fit import fit_model
+from evx_hpc.marginal.return_values.levels import Request, return_values
 
 from . import holdout, real_records
 from .measuring import SHARED, print_table

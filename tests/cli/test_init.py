@@ -5,9 +5,9 @@ import pytest
 from typer.testing import CliRunner
 
 import evx_hpc
-from evx_hpc.cli.commands import app
+from evx_hpc.cli.app import app
 from evx_hpc.config import load_config
-from evx_hpc.readers.files import find_files
+from evx_hpc.readers.formats.files import find_files
 from tests.running import command, prose, run, site_table, succeeded, the_error
 
 PEAKS = ("--set", "data.years=30")

@@ -3,7 +3,7 @@ import shutil
 import numpy as np
 import pytest
 
-from evx_hpc.cli.status import status
+from evx_hpc.cli.commands.status import status
 from evx_hpc.config import load_config
 from evx_hpc.errors import InputError, RunError
 from evx_hpc.parallel import Farm

@@ -8,12 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from evx_hpc.cluster.chain import freeze
-from evx_hpc.cluster.launching import launcher_words
-from evx_hpc.cluster.plan import split
-from evx_hpc.cluster.programs import job_environment
-from evx_hpc.cluster.scripts import batch_script, rank_count
-from evx_hpc.cluster.submission import submit
+from evx_hpc.cluster.queue import job_environment
+from evx_hpc.cluster.scripts import batch_script, freeze, launcher_words, rank_count
+from evx_hpc.cluster.submission import split, submit
 from evx_hpc.config import load_config
 from evx_hpc.config.schema import Slurm
 from evx_hpc.errors import InputError

@@ -16,7 +16,7 @@ from evx_hpc.config import load_config
 from evx_hpc.parallel import Farm
 from evx_hpc.pipeline.dependence import DependenceAnalysis
 from evx_hpc.report.dependence.tables import given_table
-from tests.pipeline.test_restart import SIGNALLED
+from tests.pipeline.restart.test_restart import SIGNALLED
 from tests.report.browsing import opened
 from tests.running import command, prose, python, snapshot, succeeded, the_error, write_config
 

@@ -3,11 +3,10 @@
 import numpy as np
 import pytest
 
-from evx_hpc.design.asking import period_of, season_of, sector_of
-from evx_hpc.design.places import Position, given_position, locate
-from evx_hpc.design.sites_file import read_sites
+from evx_hpc.data.sites import Sites
+from evx_hpc.design.places import Position, given_position, locate, read_sites
+from evx_hpc.design.request import period_of, season_of, sector_of
 from evx_hpc.errors import InputError
-from evx_hpc.storms.sites import Sites
 from evx_hpc.text import csv_text
 
 PACIFIC = Sites.on_grid(np.arange(178.0, 183), np.array([10.0, 11, 12]))

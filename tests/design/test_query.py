@@ -10,13 +10,13 @@ import pytest
 from scipy.stats import genpareto
 
 import evx_hpc
-from evx_hpc.cli.commands import app
-from evx_hpc.design.asking import sector_of
+from evx_hpc.cli.app import app
+from evx_hpc.data.sectors import OCTANTS
 from evx_hpc.design.criteria import sector_periods, tiling
+from evx_hpc.design.request import sector_of
 from evx_hpc.design.table import design_frame
 from evx_hpc.errors import InputError
 from evx_hpc.store.model_file import read_model
-from evx_hpc.storms.arcs import OCTANTS
 from tests.running import (
     analysis,
     basin,

@@ -11,7 +11,7 @@ import xarray as xr
 
 from evx_hpc.config import Data, load_config
 from evx_hpc.readers import open_data
-from evx_hpc.readers.event_reading import read_events
+from evx_hpc.readers.events.table import read_events
 from tests.docs.pages import BLOCKS, ROOT, blocks, commands
 from tests.docs.workplace import Workplace, assert_near, call
 

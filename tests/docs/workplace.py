@@ -12,7 +12,7 @@ import yaml
 from typer.testing import CliRunner
 
 import evx_hpc
-from evx_hpc.cli.commands import app
+from evx_hpc.cli.app import app
 from evx_hpc.parallel import Farm
 from tests.docs.pages import ROOT, blocks
 from tests.running import execute, load, succeeded

@@ -6,7 +6,7 @@ from tests.running import SMOOTH, python, run, snapshot, the_error, write_site
 FAULTY_COMMAND = """
 import os, sys, threading
 from evx_hpc.cli import main
-from evx_hpc.marginal.gp import GPStage
+from evx_hpc.marginal.likelihoods.gp import GPStage
 from evx_hpc.parallel.launcher import launched_rank
 
 def fail(*_):

@@ -7,7 +7,7 @@ from scipy.stats import kstest
 
 from evx_hpc import api
 from evx_hpc.config import Config, load_config
-from evx_hpc.dependence.questions import design_values
+from evx_hpc.dependence.joint_exceedance import design_values
 from evx_hpc.errors import InputError
 from evx_hpc.parallel import Farm
 from evx_hpc.pipeline.analysis import Analysis

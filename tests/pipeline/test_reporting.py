@@ -4,7 +4,7 @@ import pytest
 
 import evx_hpc
 from evx_hpc.errors import InputError
-from evx_hpc.pipeline.survey import Survey
+from evx_hpc.pipeline.progress import Progress
 from tests.running import (
     analysis,
     command,
@@ -25,7 +25,7 @@ def results(tmp_path):
 
 
 def finished(folder, *overrides):
-    return Survey.of(analysis(folder, *overrides).config).finished
+    return Progress.of(analysis(folder, *overrides).config).finished
 
 
 def test_run_writes_a_page_that_names_its_command_and_then_leaves_it_alone(tmp_path, results):

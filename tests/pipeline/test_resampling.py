@@ -5,9 +5,9 @@ import xarray as xr
 
 import evx_hpc
 from evx_hpc.errors import InputError, RunError
-from evx_hpc.marginal import bootstrap
+from evx_hpc.marginal.intervals import bootstrap
 from evx_hpc.pipeline import resampling
-from evx_hpc.store.piece_file import read_piece
+from evx_hpc.pipeline.restart.pieces import read_piece
 from evx_hpc.store.provenance import FORMAT_VERSION
 from tests.running import (
     RESULTS,

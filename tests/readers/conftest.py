@@ -7,9 +7,9 @@ import pytest
 import xarray as xr
 
 from evx_hpc.config import Data
+from evx_hpc.data.series import Tile
 from evx_hpc.readers import data_from_memory, open_data
-from evx_hpc.readers.findings import Findings
-from evx_hpc.storms.series import Tile
+from evx_hpc.readers.formats.source import Messages
 
 
 @pytest.fixture
@@ -87,7 +87,7 @@ def whole(read):
     def whole(source, **settings):
         series = pickle.loads(pickle.dumps(read(source, **{"years": None} | settings)))
         shape = series.time.size, len(series.sites)
-        arrays, visits, said = defaultdict(lambda: np.zeros(shape)), np.zeros(shape), Findings()
+        arrays, visits, said = defaultdict(lambda: np.zeros(shape)), np.zeros(shape), Messages()
         for tile in series.tiles():
             got, cells = series.read(tile), np.ix_(tile.rows, tile.locations)
             assert (got.value.dtype, got.value.flags.c_contiguous) == (np.float32, True)

@@ -3,9 +3,9 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from evx_hpc.config import Data
+from evx_hpc.data.calendar import date_of
 from evx_hpc.errors import InputError
 from evx_hpc.readers import chosen_variables, open_data
-from evx_hpc.storms.calendar import date_of
 
 
 @pytest.mark.parametrize("name", ["rain", "gom", "ns", "north_sea_peaks"])

@@ -9,7 +9,7 @@ from pydantic import BaseModel
 from typer.testing import CliRunner
 
 import evx_hpc
-from evx_hpc.cli.commands import app
+from evx_hpc.cli.app import app
 from evx_hpc.config import Config
 
 PINNED = set(Path(__file__).with_name("interface.txt").read_text().splitlines())

@@ -5,8 +5,7 @@ import pytest
 
 from evx_hpc.marginal.quality import Quality
 from evx_hpc.report import atlas
-from evx_hpc.report.atlas.extent import Extent
-from evx_hpc.report.atlas.levels import Levels
+from evx_hpc.report.atlas.levels import Extent, Levels
 from tests.report.browsing import (
     PHONE,
     SPACE,

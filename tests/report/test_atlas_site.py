@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 import yaml
 
-from evx_hpc.checks.verdict import State, Verdict
 from evx_hpc.config import Config, validate
-from evx_hpc.marginal.associated import period_regression
-from evx_hpc.report.plate import Plate
-from evx_hpc.storms.peaks import Response
+from evx_hpc.data.peaks import Response
+from evx_hpc.diagnostics.verdict import State, Verdict
+from evx_hpc.marginal.return_values.associated import period_regression
+from evx_hpc.report.parts import Chart
 from tests.report.browsing import assert_site_is, case, opened, with_peaks, written
 from tests.running import load, run, write_site
 
@@ -23,7 +23,7 @@ HOSTILE = "</script><script>alert(1)</script><b>%{x}</b><img src=x onerror=alert
 
 
 def plate(title="A line"):
-    return Plate("line", title, title, title, (2, 1), lambda figure: figure.add_subplot().plot([1]))
+    return Chart("line", title, title, title, (2, 1), lambda figure: figure.add_subplot().plot([1]))
 
 
 @pytest.fixture(scope="module")

@@ -11,13 +11,13 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
 import evx_hpc
+from evx_hpc.data.peaks import Excerpt, Response
 from evx_hpc.errors import InputError
 from evx_hpc.marginal.stability import stability_study
-from evx_hpc.report.evidence import Evidence
 from evx_hpc.report.figures import plates
+from evx_hpc.report.input import ReportInput
 from evx_hpc.report.pictures import figure_of, picture_of, save_plate
-from evx_hpc.store.stability_dataset import stability_dataset
-from evx_hpc.storms.peaks import Excerpt, Response
+from evx_hpc.store.datasets import stability_dataset
 from tests.running import QUICK, site_table
 
 ANGLES = np.random.default_rng(3).uniform(0, 360, (2, 300))
@@ -112,7 +112,7 @@ def model(kind):
 def evidence(kind):
     fitted = model(kind)
     stored = fitted._stored
-    return Evidence(
+    return ReportInput(
         stored.model, stored.config, fitted._results.uncertainty, fitted.return_values()
     )
 

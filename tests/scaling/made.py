@@ -3,14 +3,14 @@
 import csv
 from dataclasses import replace
 
-from evx_hpc.parallel import Table
-from evx_hpc.scaling.cores import Node
-from evx_hpc.scaling.measurement import Measurement
+from evx_hpc.parallel import TaskTimes
+from evx_hpc.scaling.runs import Measurement
+from evx_hpc.scaling.study import Node
 
 
 def table(label, began, seconds, ended=None, farmed=True):
     ended = ended or began + sum(seconds)
-    return Table(label, began, ended, tuple(seconds), (0,) * len(seconds), farmed)
+    return TaskTimes(label, began, ended, tuple(seconds), (0,) * len(seconds), farmed)
 
 
 def one_rank_run(*tables, ended, began=0, finished=None):

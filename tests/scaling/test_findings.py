@@ -3,11 +3,17 @@ from dataclasses import replace
 import pytest
 
 from evx_hpc.errors import InputError
-from evx_hpc.scaling.csv_files import projection_csv, scaling_csv
-from evx_hpc.scaling.findings import Findings
-from evx_hpc.scaling.measurement import read_measurement, write_measurement
-from evx_hpc.scaling.plan import Plan, Run, doubling_to, rank_counts
-from evx_hpc.scaling.wording import cautions, recommendation
+from evx_hpc.scaling.findings import Scaling
+from evx_hpc.scaling.page import projection_csv, scaling_csv
+from evx_hpc.scaling.runs import (
+    Run,
+    StudyPlan,
+    doubling_to,
+    rank_counts,
+    read_measurement,
+    write_measurement,
+)
+from evx_hpc.scaling.summary import cautions, recommendation
 from tests.scaling.made import one_rank_run, rows_by_ranks, run_of, table
 
 ALONE = one_rank_run(table("bootstrap", 4, [1] * 96), ended=100)  # 4 + 96 / N seconds
@@ -21,7 +27,7 @@ def findings(two=50, cores=2, projected=(8, 16, 32), alone=ALONE):
         Run("strong", 2, 1): run_of(two, 2, cores),
         Run("weak", 2, 1): run_of(10, 2, cores, quantum=5),
     }
-    return Findings.of(Plan((1, 2), 1, projected), runs)
+    return Scaling.of(StudyPlan((1, 2), 1, projected), runs)
 
 
 def test_the_columns_are_the_papers_ratios():
@@ -33,7 +39,7 @@ def test_the_columns_are_the_papers_ratios():
 def test_repeats_give_their_median_and_range():
     runs = {Run("strong", 1, 1): ALONE}
     runs |= {Run("strong", 2, n): run_of(time, 2, 2) for n, time in enumerate([90, 40, 50], 1)}
-    row = rows_by_ranks(scaling_csv(Findings.of(Plan((1, 2), 3, ()), runs)))[2]
+    row = rows_by_ranks(scaling_csv(Scaling.of(StudyPlan((1, 2), 3, ()), runs)))[2]
     names = ("seconds", "seconds_min", "seconds_max", "speedup")
     assert [row[name] for name in names] == ["50", "40", "90", "2"]
 
@@ -86,7 +92,7 @@ def test_a_busy_machine_and_unlike_processors_are_warned_of():
 
 
 def test_repeats_are_interleaved_across_rank_counts():
-    runs = Plan(rank_counts("4, 2,2", "--ranks"), 2, ()).runs()
+    runs = StudyPlan(rank_counts("4, 2,2", "--ranks"), 2, ()).runs()
     assert [run.ranks for run in runs if run.kind == "strong"] == [1, 2, 4, 1, 2, 4]
 
 

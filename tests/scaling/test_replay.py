@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from evx_hpc.scaling.replay import makespan, projected_seconds, serial_parts, serial_seconds
+from evx_hpc.scaling.findings import makespan, projected_seconds, serial_parts, serial_seconds
 from tests.scaling.made import one_rank_run, table
 
 

@@ -10,11 +10,11 @@ import pytest
 
 from evx_hpc.config import load_config
 from evx_hpc.errors import InputError
-from evx_hpc.scaling.cores import usable_cores
-from evx_hpc.scaling.findings import Findings
-from evx_hpc.scaling.local import study_here, within_reach
+from evx_hpc.scaling.findings import Scaling
 from evx_hpc.scaling.page import write_report
-from evx_hpc.scaling.plan import Plan, Run
+from evx_hpc.scaling.runs import Run, StudyPlan
+from evx_hpc.scaling.study import usable_cores
+from evx_hpc.scaling.timing import study_here, within_reach
 from tests.running import (
     HANG_GUARD,
     analysis,
@@ -109,14 +109,14 @@ def test_two_ranks_on_one_core_are_marked_everywhere(tmp_path):
 
 def test_one_run_with_no_tables_still_makes_a_page(tmp_path):
     study = study_here(load_config(write_site(tmp_path)))
-    findings = Findings.of(Plan((1,), 1, ()), {Run("strong", 1, 1): one_rank_run(ended=2)})
+    findings = Scaling.of(StudyPlan((1,), 1, ()), {Run("strong", 1, 1): one_rank_run(ended=2)})
     page = write_report(study, findings)[0].read_text()
     assert "Recommended: 1 core (measured)" in page
     assert "alone for 100.0%" in page
 
 
 def test_a_count_far_beyond_the_cores_is_projected():
-    assert within_reach(Plan((1, 2, 99_999), 1, (8,))) == Plan((1, 2), 1, (8, 99_999))
+    assert within_reach(StudyPlan((1, 2, 99_999), 1, (8,))) == StudyPlan((1, 2), 1, (8, 99_999))
 
 
 def test_other_data_or_settings_are_another_study(tmp_path):

@@ -5,9 +5,8 @@ import pytest
 from scipy.interpolate import RBFInterpolator, make_smoothing_spline
 from scipy.linalg import block_diag
 
-from evx_hpc.smoothing.bases import fourier, open_splines
+from evx_hpc.smoothing.bases import fourier, natural_splines, open_splines
 from evx_hpc.smoothing.glam import TensorBasis
-from evx_hpc.smoothing.natural import natural_splines
 from evx_hpc.smoothing.solver import Derivatives, minimise
 
 RANDOM = np.random.default_rng(0)

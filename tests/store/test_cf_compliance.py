@@ -9,9 +9,9 @@ import xarray as xr
 from compliance_checker.suite import CheckSuite
 
 import evx_hpc
-from evx_hpc.cli.synth import synth
+from evx_hpc.cli.commands.synth import synth
+from evx_hpc.data.units import unit_attributes
 from evx_hpc.store.model_file import read_model
-from evx_hpc.store.udunits import unit_attributes
 from tests.running import analysis, load, site_table, write_basin, write_config, write_site
 
 pytestmark = pytest.mark.filterwarnings("ignore:The ioos_sos checker is deprecated")

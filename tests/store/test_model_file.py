@@ -8,11 +8,10 @@ import pytest
 import evx_hpc
 from evx_hpc.config import Config
 from evx_hpc.errors import InputError
-from evx_hpc.marginal.bootstrap import Bootstrap
-from evx_hpc.store.model_file import read_model, write_model
+from evx_hpc.marginal.intervals.bootstrap import StormBootstrap
+from evx_hpc.store.model_file import StoredModel, read_model, write_model
 from evx_hpc.store.provenance import FORMAT_VERSION, Provenance
-from evx_hpc.store.stored_model import StoredModel
-from evx_hpc.synthetic.basin import Basin
+from evx_hpc.synthetic.climate import Basin
 from evx_hpc.synthetic.smooth_basins import synthesise
 from tests.making import fitted, fitted_locally, site_peaks
 from tests.running import site_table
@@ -24,7 +23,7 @@ PROVENANCE = Provenance({"seed": 1}, "input", "key")
 def models():
     rounded = site_peaks(site_table()["hs"].round(1), 30)
     ensemble = fitted(rounded, threshold={"probability": [0.5, 0.6, 0.7]}, bias_correction=True)
-    resamples = Bootstrap.of(ensemble, Config(data={"path": "site.csv"})).draw([0, 1, 5])
+    resamples = StormBootstrap.of(ensemble, Config(data={"path": "site.csv"})).draw([0, 1, 5])
     return {
         "resampled ensemble": replace(ensemble, resamples=resamples),
         "basin": fitted(synthesise(Basin(storms=60, grid=(4, 3)), 1)[1]),

@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from evx_hpc.data.calendar import season_of
+from evx_hpc.data.peaks import VISIT_DIRECTIONS, Visits
 from evx_hpc.errors import InputError
-from evx_hpc.storms.calendar import season_of
-from evx_hpc.storms.peaks import VISIT_DIRECTIONS, Visits
 from evx_hpc.storms.storm_level import StormLevel, octant_of, sample_rows, slot_of
 from tests.made_series import hindcast, picked, series_of
 

@@ -4,7 +4,7 @@ import xarray as xr
 from scipy.stats import poisson
 
 import evx_hpc
-from evx_hpc.synthetic.basin import chosen_basin
+from evx_hpc.synthetic.climate import chosen_basin
 from evx_hpc.synthetic.series import Hindcast
 from tests.running import command, succeeded, the_error
 

@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 from scipy.stats import norm, poisson, rankdata
 
-from evx_hpc.storms.arcs import ALL, MONTHS, OCTANTS
-from evx_hpc.synthetic.basin import PRESETS, Basin
-from evx_hpc.synthetic.climate import Climate
+from evx_hpc.data.sectors import ALL, MONTHS, OCTANTS
+from evx_hpc.synthetic.climate import PRESETS, Basin, Climate
 from evx_hpc.synthetic.smooth_basins import synthesise, true_levels
 
 

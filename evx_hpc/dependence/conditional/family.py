@@ -1,28 +1,117 @@
-"""The conditional model as the chains and the engineer's questions see it."""
+"""The conditional model as the chains see it: a start, the updates, and simulated events."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
 
 from evx_hpc.arrays import Floats
-from evx_hpc.config.dependence import Dependence
-from evx_hpc.dependence.choosing import conditioning_site, sites_together
-from evx_hpc.dependence.conditional import checks, profiles, remarks, sampling
-from evx_hpc.dependence.conditional.layout import BY_BEARING, MEANINGS, Layout
-from evx_hpc.dependence.conditional.model import Model
-from evx_hpc.dependence.conditional.posterior import Posterior
-from evx_hpc.dependence.conditional.sample import Sample
+from evx_hpc.config.schema import Dependence
+from evx_hpc.dependence.conditional import results as checks
+from evx_hpc.dependence.conditional import results as profiles
+from evx_hpc.dependence.conditional import results as remarks
+from evx_hpc.dependence.conditional.layout import BY_BEARING, MEANINGS, ParameterLayout
+from evx_hpc.dependence.conditional.model import ConditionalModel
+from evx_hpc.dependence.conditional.posterior import Posterior, guessed
+from evx_hpc.dependence.conditional.sample import ExtremeEvents
 from evx_hpc.dependence.conditional.two_stages import TwoStages
-from evx_hpc.dependence.events import Events
-from evx_hpc.dependence.family import Findings, Labelled
-from evx_hpc.dependence.margins import Margins, from_laplace, to_laplace
-from evx_hpc.dependence.metropolis import Walker
+from evx_hpc.dependence.events.events import Events
+from evx_hpc.dependence.events.selection import conditioning_site, sites_together
+from evx_hpc.dependence.family import FamilyResults, Labelled
+from evx_hpc.dependence.inference.chains import ROUND, LogDensity, Walker, adaptive, within_gibbs
+from evx_hpc.dependence.margins.scales import Margins, from_laplace, to_laplace
+from evx_hpc.errors import InputError
 from evx_hpc.tasks import Mapper
+
+UPDATES = 10  # joint ones, to an iteration
+DISPERSAL = 2  # of the starts, in standard errors
+GIBBS_ROUNDS, GIBBS_SWEEPS = 5, 20
+SETTLING = (50, 50, 100, 100)  # joint updates for each parameter, between fresh proposals
+LEARNING = 12  # joint updates for each entry of the proposal's covariance
+MOST_LEARNING = 200_000
+RHO_UPDATES = 12  # before each round of joint ones
 
 STRETCH_WORK = 5e8  # values that a task passes over, which is about 3 s
 SUMMARISED = 1000  # draws behind the profiles and the checks
 RAREST, COMMONEST = 1e-300, 1 - 1e-12  # chances that every margin can turn into a level
+
+
+@dataclass(frozen=True)
+class FillingWalker(Walker):
+    unseen: Floats  # the present draws of the sample's missing and calm values
+
+
+def _feasible_start(posterior: Posterior, values: Floats, random: np.random.Generator) -> Floats:
+    """Scattered about the estimate, and moved towards beta = 0, where the constraints hold."""
+    best, (low, high) = posterior.stages.best, posterior.layout.bounds
+    scatter = np.linalg.cholesky(posterior.rough_covariance(best, values))
+    start = best + DISPERSAL * scatter @ random.normal(size=best.size)
+    start[-2:] = np.clip(start[-2:], best[-2:] / 2, 0.99)
+    start[:-2] = np.clip(start, low + 0.005 * (high - low), high - 0.005 * (high - low))[:-2]
+    safe, parts, density = start.copy(), posterior.layout.parts, posterior.density(values)
+    safe[parts["alpha"]], safe[parts["beta"]] = np.maximum(start[parts["alpha"]], 0.05), 0
+    safe[-1] = min(safe[-1], 0.5)
+    for share in np.linspace(0, 1, 21):
+        if np.isfinite(density(point := (1 - share) * start + share * safe)):
+            return np.asarray(point)
+    raise InputError(
+        "The conditional model has no likelihood at any start that was tried. Check that the "
+        "values are on the scale that 'dependence.margins' gives."
+    )
+
+
+def warmed_up(posterior: Posterior, random: np.random.Generator) -> FillingWalker:
+    sample, size = posterior.sample, posterior.layout.size
+    values = guessed(sample)
+    walker = Walker.at(_feasible_start(posterior, values, random), np.full(size, 0.03))
+    for _ in range(GIBBS_ROUNDS):
+        values = posterior.filled(walker.position, values, random)
+        walker = within_gibbs(posterior.density(values), walker, GIBBS_SWEEPS, random)
+    for updates in (*(each * size for each in SETTLING), min(LEARNING * size**2, MOST_LEARNING)):
+        # A path must be some size**2 steps long before it knows the covariance better than this.
+        covariance = posterior.rough_covariance(walker.position, values)
+        walker = replace(Walker.at(walker.position, walker.steps, covariance), weight=4.0 * size**2)
+        walker, values, _ = _joint(posterior, walker, values, updates, random)
+    state = {each.name: getattr(walker.forgetting(0.3), each.name) for each in fields(Walker)}
+    return FillingWalker(**state, unseen=values[sample.unseen])
+
+
+def advanced(
+    posterior: Posterior, walker: Walker, iterations: int, random: np.random.Generator
+) -> tuple[Walker, Floats]:
+    assert isinstance(walker, FillingWalker)
+    unseen, values = posterior.sample.unseen, posterior.sample.values.copy()
+    values[unseen] = walker.unseen
+    moved, values, draws = _joint(posterior, walker, values, iterations * UPDATES, random)
+    assert isinstance(moved, FillingWalker)
+    return replace(moved, unseen=values[unseen]), draws
+
+
+def _joint(
+    posterior: Posterior, walker: Walker, values: Floats, updates: int, random: np.random.Generator
+) -> tuple[Walker, Floats, Floats]:
+    """Rounds of joint updates, each after a draw of the unseen values."""
+    draws = []
+    for first in range(0, updates, ROUND):
+        values = posterior.filled(walker.position, values, random)
+        count = min(ROUND, updates - first)
+        density = posterior.density(values)
+        walker, path = adaptive(density, _along_rho(density, walker, random), count, random)
+        draws.append(path[UPDATES - 1 :: UPDATES].copy())
+    return walker, values, np.concatenate(draws)
+
+
+def _along_rho(density: LogDensity, walker: Walker, random: np.random.Generator) -> Walker:
+    """Steps in log rho, which straightens the curved ridge on which joint steps are slow."""
+    relative = walker.covariance[-2:, -2:] / np.outer(walker.mean[-2:], walker.mean[-2:])
+    shape = 1.7 * np.linalg.cholesky(relative + 1e-12 * np.eye(2))
+    position, here = walker.position, density(walker.position)
+    for step in np.clip(random.normal(size=(RHO_UPDATES, 2)) @ shape.T, -5, 5):
+        proposal = position.copy()
+        proposal[-2:] *= np.exp(step)
+        if (there := density(proposal)) - here + step.sum() > -random.exponential():
+            position, here = proposal, there
+    return replace(walker, position=position)
 
 
 @dataclass(frozen=True)
@@ -37,8 +126,8 @@ class Conditional:
         full = settings.likelihood == "full"
         places = events.places
         site = conditioning_site(places, settings)
-        sample = Sample.of(events, margins, site, settings.probability)
-        layout = Layout.of(places, site, settings.nodes, settings.rays)
+        sample = ExtremeEvents.of(events, margins, site, settings.probability)
+        layout = ParameterLayout.of(places, site, settings.nodes, settings.rays)
         notes = remarks.notes(sample, layout, len(margins.draws) > 0, full)
         warnings = remarks.on_settings(settings)
         warnings += remarks.on_support(sample, layout, sites_together(places, settings))
@@ -49,16 +138,16 @@ class Conditional:
     @property
     def stretch(self) -> int:
         events, sites = self.target.sample.values.shape
-        work = sampling.UPDATES * (events + 2 * sites) * sites * (1 + sites / 100)
+        work = UPDATES * (events + 2 * sites) * sites * (1 + sites / 100)
         return 100 * int(np.clip(STRETCH_WORK / work / 100, 1, 50))
 
     def warm_up(self, random: np.random.Generator) -> Walker:
-        return sampling.warmed_up(self.target, random)
+        return warmed_up(self.target, random)
 
     def advance(
         self, walker: Walker, iterations: int, random: np.random.Generator
     ) -> tuple[Walker, Floats]:
-        return sampling.advanced(self.target, walker, iterations, random)
+        return advanced(self.target, walker, iterations, random)
 
     def posterior(self, draws: Floats) -> dict[str, Labelled]:
         layout, named = self.target.layout, {}
@@ -78,7 +167,7 @@ class Conditional:
     ) -> Floats:
         """At any site, since the process is taken to be the same wherever it is seen from."""
         sample = self.target.sample
-        model = Model.of(self.target.layout, parameters, sample.places, site)
+        model = ConditionalModel.of(self.target.layout, parameters, sample.places, site)
         given = to_laplace(np.clip(chance, RAREST, COMMONEST))
         # Covariates can make a design value ordinary in some events. Below the threshold, where
         # x0^beta may not exist, the residual stays as it is at the threshold.
@@ -86,7 +175,7 @@ class Conditional:
         values = model.simulated(modelled, random) + np.outer(given - modelled, model.at.alpha)
         return np.insert(np.clip(from_laplace(values), RAREST, COMMONEST), site, chance, axis=1)
 
-    def findings(self, draws: Floats, random: np.random.Generator, mapper: Mapper) -> Findings:
+    def findings(self, draws: Floats, random: np.random.Generator, mapper: Mapper) -> FamilyResults:
         pooled = draws.reshape(-1, draws.shape[-1])
         chosen = pooled[np.linspace(0, len(pooled) - 1, SUMMARISED).astype(int)].astype(float)
         groups = {
@@ -94,4 +183,6 @@ class Conditional:
             "residuals": checks.residuals(self.target, chosen),
             "exceedances": checks.exceedances(self.target, chosen, random),
         }
-        return Findings(groups, self.notes, self.warnings + remarks.on_fit(groups["exceedances"]))
+        return FamilyResults(
+            groups, self.notes, self.warnings + remarks.on_fit(groups["exceedances"])
+        )

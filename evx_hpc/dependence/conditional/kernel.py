@@ -6,10 +6,21 @@ import numpy as np
 from numba import types
 
 from evx_hpc.arrays import Floats, Ints
-from evx_hpc.dependence.conditional.delta_laplace import GREATEST_DELTA, LEAST_DELTA, TERMS
-from evx_hpc.dependence.conditional.model import JITTER
-from evx_hpc.marginal.kernels.compiling import DOUBLES, INTS, ROWS, ROWS_OUT, inlined, kernel
-from evx_hpc.marginal.kernels.elementary import ONE, TWO, ZERO, exp, log, single
+from evx_hpc.dependence.conditional.model import GREATEST_DELTA, JITTER, LEAST_DELTA, TERMS
+from evx_hpc.marginal.likelihoods.kernels.compiling import (
+    DOUBLES,
+    INTS,
+    ONE,
+    ROWS,
+    ROWS_OUT,
+    TWO,
+    ZERO,
+    exp,
+    inlined,
+    kernel,
+    log,
+    single,
+)
 
 MATRIX = types.Array(types.float64, 2, "C", readonly=True)
 TINY, LEAST_SIGMA = single(1e-20), 1e-5

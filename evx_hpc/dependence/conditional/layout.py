@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from evx_hpc.arrays import Floats
-from evx_hpc.dependence.places import KM_PER_DEGREE, Places
+from evx_hpc.dependence.events.events import KM_PER_DEGREE, Places
 
 PRIORS = {  # independent and uniform
     "alpha": (-0.1, 1.0),
@@ -44,7 +44,7 @@ class Profile(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Layout:
+class ParameterLayout:
     nodes: Floats  # distances, rising
     rays: int  # equally spaced clockwise, the first to the north
     reach: float  # the range of the residuals' correlation when rho1 is 1

@@ -6,9 +6,8 @@ from typing import Self
 import numpy as np
 
 from evx_hpc.arrays import Bools, Floats
-from evx_hpc.dependence.events import Events
-from evx_hpc.dependence.margins import Margins, to_laplace
-from evx_hpc.dependence.places import Places
+from evx_hpc.dependence.events.events import Events, Places
+from evx_hpc.dependence.margins.scales import Margins, to_laplace
 from evx_hpc.errors import InputError
 from evx_hpc.text import visible
 
@@ -17,7 +16,7 @@ COINCIDENT = 1e-6  # of the greatest distance
 
 
 @dataclass(frozen=True)
-class Sample:
+class ExtremeEvents:
     places: Places
     site: int  # that conditions
     threshold: float  # u
@@ -80,7 +79,7 @@ def _check_places(places: Places) -> None:
         )
 
 
-def _check_values(sample: Sample) -> None:
+def _check_values(sample: ExtremeEvents) -> None:
     name, names = visible(sample.places.names[sample.site]), list(map(visible, sample.names))
     if sample.given.size < FEWEST_EVENTS:
         raise InputError(

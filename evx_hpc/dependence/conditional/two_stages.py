@@ -12,11 +12,15 @@ import numpy as np
 from scipy import linalg, optimize, special
 
 from evx_hpc.arrays import Floats
-from evx_hpc.dependence.conditional import delta_laplace
-from evx_hpc.dependence.conditional.layout import Layout, Profile
-from evx_hpc.dependence.conditional.model import Model, conditional_mean, conditional_spread
-from evx_hpc.dependence.conditional.sample import Sample
-from evx_hpc.dependence.conditional.unseen import filled, guessed
+from evx_hpc.dependence.conditional import model as delta_laplace
+from evx_hpc.dependence.conditional.layout import ParameterLayout, Profile
+from evx_hpc.dependence.conditional.model import (
+    ConditionalModel,
+    conditional_mean,
+    conditional_spread,
+)
+from evx_hpc.dependence.conditional.posterior import filled, guessed
+from evx_hpc.dependence.conditional.sample import ExtremeEvents
 
 SEARCH = {  # start, least, greatest: wider than the priors, so that the maximum is a true one
     "alpha": (0.5, -2, 3),
@@ -45,7 +49,7 @@ class TwoStages:
     )
 
     @classmethod
-    def of(cls, sample: Sample, layout: Layout) -> Self:
+    def of(cls, sample: ExtremeEvents, layout: ParameterLayout) -> Self:
         sites = _best_for_sites(sample, layout)
         best, scores, values = _best_for_copula(sample, layout, sites)
         root = np.transpose(np.linalg.qr(scores, mode="r")) * np.sqrt(len(values) / len(scores))
@@ -53,7 +57,9 @@ class TwoStages:
         return cls(best, *_adjustment(sample, layout, sites), np.ascontiguousarray(root), weight)
 
 
-def _adjustment(sample: Sample, layout: Layout, sites: Floats) -> tuple[Floats, float, Floats]:
+def _adjustment(
+    sample: ExtremeEvents, layout: ParameterLayout, sites: Floats
+) -> tuple[Floats, float, Floats]:
     """The first stage's curvature, weight and covariance."""
     information, by_event = _information(sample, layout, sites)
     lower, events = np.linalg.cholesky(information), len(by_event)
@@ -70,13 +76,13 @@ def _adjustment(sample: Sample, layout: Layout, sites: Floats) -> tuple[Floats, 
     return np.eye(sites.size), 1 / inflation, inflation * plain
 
 
-def ridge(layout: Layout) -> tuple[Floats, Floats]:
+def ridge(layout: ParameterLayout) -> tuple[Floats, Floats]:
     """The centre and the precision of a very weak normal penalty, on all but rho."""
     low, high = layout.bounds[:, :-2]
     return (low + high) / 2, RIDGE / (high - low) ** 2
 
 
-def _terms(sample: Sample, mean: Floats, spread: Floats, delta: Floats) -> Floats:
+def _terms(sample: ExtremeEvents, mean: Floats, spread: Floats, delta: Floats) -> Floats:
     """(events, sites) log f where seen, log F where calm, and 0 where missing."""
     calm = sample.calm
     residual = (np.where(calm, sample.ceiling, sample.values) - mean) / spread
@@ -85,7 +91,7 @@ def _terms(sample: Sample, mean: Floats, spread: Floats, delta: Floats) -> Float
     return np.where(sample.unseen & ~calm, 0, terms)
 
 
-def _slopes(sample: Sample, weights: list[Floats], sites: Floats) -> tuple[float, Floats]:
+def _slopes(sample: ExtremeEvents, weights: list[Floats], sites: Floats) -> tuple[float, Floats]:
     """The sum of the terms, and their (5, events, sites) slopes in each site's own parameters."""
     parts = np.split(sites, np.cumsum([each.shape[1] for each in weights])[:-1])
     at = Profile(*(each @ part for each, part in zip(weights, parts, strict=True)))
@@ -101,12 +107,12 @@ def _slopes(sample: Sample, weights: list[Floats], sites: Floats) -> tuple[float
     return float(here.sum()), np.array(slopes)
 
 
-def _weights(sample: Sample, layout: Layout) -> list[Floats]:
+def _weights(sample: ExtremeEvents, layout: ParameterLayout) -> list[Floats]:
     both, along = layout.weights(sample.distance, sample.bearing)
     return [both, both, along, along, along]
 
 
-def _best_for_sites(sample: Sample, layout: Layout) -> Floats:
+def _best_for_sites(sample: ExtremeEvents, layout: ParameterLayout) -> Floats:
     weights, (centre, precision) = _weights(sample, layout), ridge(layout)
     start, low, high = np.repeat(list(SEARCH.values()), [w.shape[1] for w in weights], axis=0).T
 
@@ -129,7 +135,9 @@ def _best_for_sites(sample: Sample, layout: Layout) -> Floats:
     return np.asarray(start)
 
 
-def _information(sample: Sample, layout: Layout, sites: Floats) -> tuple[Floats, Floats]:
+def _information(
+    sample: ExtremeEvents, layout: ParameterLayout, sites: Floats
+) -> tuple[Floats, Floats]:
     """H, from the products of each value's slopes, and the (events, parameters) slopes."""
     weights = _weights(sample, layout)
     pairs = list(zip(_slopes(sample, weights, sites)[1], weights, strict=True))
@@ -137,12 +145,12 @@ def _information(sample: Sample, layout: Layout, sites: Floats) -> tuple[Floats,
     return np.block(blocks) + np.diag(ridge(layout)[1]), np.hstack([s @ w for s, w in pairs])
 
 
-def _model(sample: Sample, layout: Layout, parameters: Floats) -> Model:
-    return Model.of(layout, parameters, sample.places, sample.site)
+def _model(sample: ExtremeEvents, layout: ParameterLayout, parameters: Floats) -> ConditionalModel:
+    return ConditionalModel.of(layout, parameters, sample.places, sample.site)
 
 
 def _best_for_copula(
-    sample: Sample, layout: Layout, sites: Floats
+    sample: ExtremeEvents, layout: ParameterLayout, sites: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """All parameters, the scores of several completed samples, and the last of those samples.
 
@@ -166,7 +174,9 @@ def _best_for_copula(
     return at(start), np.concatenate(kept[-IMPUTATIONS:]), values
 
 
-def _copula_inflation(sample: Sample, layout: Layout, best: Floats, values: Floats) -> float:
+def _copula_inflation(
+    sample: ExtremeEvents, layout: ParameterLayout, best: Floats, values: Floats
+) -> float:
     """The most by which the copula's likelihood understates a variance, with the first stage's."""
     if values.shape[1] == 1:
         return 1.0

@@ -1,7 +1,7 @@
-"""The maximum of the composite likelihood, its sandwich, and the adjustment that follows."""
+"""All that is settled before the chains start: the composite maximum, and its sandwich adjustment."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -9,13 +9,32 @@ from scipy.linalg import eigh
 from scipy.optimize import minimize
 
 from evx_hpc.arrays import Floats
-from evx_hpc.dependence.max_stable.geometry import Geometry
-from evx_hpc.dependence.max_stable.likelihood import HIGHEST, LOWEST, Pairwise, Table
+from evx_hpc.config.schema import Dependence
+from evx_hpc.dependence.events.events import Events, Places
+from evx_hpc.dependence.margins.scales import Margins
+from evx_hpc.dependence.max_stable.geometry import LEAST_HURST, Geometry
+from evx_hpc.dependence.max_stable.likelihood import (
+    HIGHEST,
+    LAWS,
+    LOWEST,
+    FrechetSample,
+    HuslerReiss,
+    LikelihoodTable,
+    Pairwise,
+    Schlather,
+)
+from evx_hpc.dependence.max_stable.pairs import Pairs
+from evx_hpc.dependence.max_stable.simulation import Process
+from evx_hpc.errors import InputError
 
 STEP = 1e-3  # of a parameter, for its central difference
 VAGUE = 1.5  # a standard error of a parameter above this means that the data do not fix it
 FLAT = 0.5  # a curvature below this means the same
 MOST_NEWTON_STEPS, SETTLED = 8, 0.5  # the last step is under this many standard errors
+
+FEWEST_EVENTS = 10  # in which a fitted pair passes the threshold
+MOST_MARGINS = 64
+FAR_OUTSIDE = 3  # standard errors
 
 
 @dataclass(frozen=True)
@@ -24,7 +43,7 @@ class Surface:
 
     geometry: Geometry
     squares: Floats  # (3, pairs)
-    table: Table
+    table: LikelihoodTable
 
     def __call__(self, parameters: Floats) -> float:
         return self.table.total(self.separation(parameters))
@@ -57,7 +76,7 @@ class Surface:
 
 
 @dataclass(frozen=True)
-class Fit:
+class CompositeFit:
     surface: Surface
     estimate: Floats
     curvature: Floats  # H, minus the Hessian
@@ -138,3 +157,60 @@ def _derivative(function: Callable[[Floats], Floats | float], at: Floats) -> Flo
 
 def _curvature(surface: Surface, at: Floats) -> Floats:
     return -_derivative(lambda parameters: _derivative(surface, parameters), at)
+
+
+@dataclass(frozen=True)
+class MaxStableModel:
+    settings: Dependence
+    places: Places
+    sample: FrechetSample
+    pairs: Pairs
+    fit: CompositeFit
+    shifts: Floats  # (draws of the margins, parameters); one row of zeros for fixed margins
+    informative: int  # events in which a fitted pair passes the threshold
+    refused_hurst: float | None  # an estimate that no process has, so that it is held at its limit
+
+    @classmethod
+    def of(cls, settings: Dependence, events: Events, margins: Margins) -> Self:
+        law, places = LAWS[settings.model], events.places
+        sample = FrechetSample(margins.chance, events.calm, settings.probability)
+        pairs = Pairs.of(settings, places, sample)
+        pairwise = Pairwise.of(law, sample, pairs.sites)
+        informative = np.union1d(pairwise.both.event, pairwise.one.event).size
+        if informative < FEWEST_EVENTS:
+            raise InputError(
+                f"Only {informative} of the {len(events):,} events pass the threshold at a pair of "
+                f"sites, and a max-stable fit needs {FEWEST_EVENTS}. Lower "
+                f"'dependence.probability' from {settings.probability:g}, or give more events."
+            )
+        squares = pairs.geometry.squares(places.offsets[pairs.sites[0], pairs.sites[1]])
+        fit = CompositeFit.of(
+            Surface(pairs.geometry, squares, LikelihoodTable.of(pairwise)), pairwise
+        )
+
+        refused = None
+        if pairs.geometry.hurst is None and fit.regular:
+            # The sandwich describes the likelihood near its peak, and not that far from it.
+            limit = float(np.clip(fit.estimate[-1], LEAST_HURST, 1))
+            if abs(fit.estimate[-1] - limit) > FAR_OUTSIDE * fit.errors[-1]:
+                refused = float(fit.estimate[-1])
+                pairs = replace(pairs, geometry=replace(pairs.geometry, hurst=limit))
+                fit = CompositeFit.of(replace(fit.surface, geometry=pairs.geometry), pairwise)
+
+        shifts: Floats = np.zeros((1, fit.estimate.size))
+        if fit.regular and len(draws := margins.draws) > 1:
+            chosen = np.linspace(0, len(draws) - 1, min(len(draws), MOST_MARGINS)).astype(int)
+            samples = (replace(sample, chance=draws[index].astype(float)) for index in chosen)
+            shifts = fit.shifts(Pairwise.of(law, each, pairs.sites) for each in samples)
+        return cls(settings, places, sample, pairs, fit, shifts, informative, refused)
+
+    @property
+    def law(self) -> HuslerReiss | Schlather:
+        return LAWS[self.settings.model]
+
+    @property
+    def geometry(self) -> Geometry:
+        return self.pairs.geometry
+
+    def process(self, parameters: Floats) -> Process:
+        return Process.of(self.law, self.geometry, parameters, self.places)

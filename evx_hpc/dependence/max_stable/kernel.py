@@ -6,7 +6,7 @@ import numpy as np
 from numba import types
 
 from evx_hpc.arrays import Floats
-from evx_hpc.marginal.kernels.compiling import inlined, kernel
+from evx_hpc.marginal.likelihoods.kernels.compiling import inlined, kernel
 
 Word = Any  # a uint64
 word = np.uint64

@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 
 from evx_hpc.arrays import Bools, Floats, Ints
-from evx_hpc.config.dependence import Dependence
+from evx_hpc.config.schema import Dependence
+from evx_hpc.dependence.events.events import Places
 from evx_hpc.dependence.max_stable.geometry import Geometry, bearing_of
-from evx_hpc.dependence.max_stable.likelihood import Sample
-from evx_hpc.dependence.places import Places
+from evx_hpc.dependence.max_stable.likelihood import FrechetSample
 from evx_hpc.errors import InputError
 
 FEW_SITES, USUAL_NEIGHBOURS = 25, 8
@@ -28,7 +28,7 @@ class Pairs:
     line: float | None  # the bearing of the one line that all sites lie on
 
     @classmethod
-    def of(cls, settings: Dependence, places: Places, sample: Sample) -> Self:
+    def of(cls, settings: Dependence, places: Places, sample: FrechetSample) -> Self:
         seen = sample.seen.astype(np.float32)
         usable = apart(places) & (seen.T @ seen > 0)
         if not usable.any():

@@ -9,12 +9,11 @@ import numpy as np
 
 from evx_hpc.arrays import Bools, Floats, Ints
 from evx_hpc.marginal.breaking import ceilings
-from evx_hpc.marginal.cross_validation import LookupTable
-from evx_hpc.marginal.domain import PERIODIC, Domain
+from evx_hpc.marginal.covariates.domain import PERIODIC, Domain
+from evx_hpc.marginal.fitting.cross_validation import LookupTable
 from evx_hpc.marginal.local.anchoring import LOWEST_SHAPE, anchored
 from evx_hpc.marginal.local.pooling import Neighbours
-from evx_hpc.marginal.local.ranked import Ranked
-from evx_hpc.marginal.local.spacings import Spacings
+from evx_hpc.marginal.local.spacings import Ranked, Spacings
 from evx_hpc.marginal.local.tail import (
     Tail,
     TailSettings,

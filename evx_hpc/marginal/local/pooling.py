@@ -14,7 +14,7 @@ from typing import Self
 import numpy as np
 
 from evx_hpc.arrays import Bools, Floats, Ints
-from evx_hpc.storms.sites import Sites, on_plane
+from evx_hpc.data.sites import Sites, on_plane
 
 NEAREST = 4  # neighbours of a scattered location
 CLEAR_STEP = 2.0  # standard errors of the difference between neighbours, which weakens their link

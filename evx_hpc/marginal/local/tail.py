@@ -6,17 +6,23 @@ from typing import Self
 import numpy as np
 
 from evx_hpc.arrays import Bools, Floats, Ints
+from evx_hpc.data.sites import Sites
 from evx_hpc.marginal.breaking import BREAKING, CEILING
+from evx_hpc.marginal.covariates.sample import exceeds
 from evx_hpc.marginal.local import shape_prior
 from evx_hpc.marginal.local.pooling import Neighbours
-from evx_hpc.marginal.local.ranked import Ranked
-from evx_hpc.marginal.local.spacings import HIGHEST_SHAPE, LOWEST_SHAPE, Spacings, band_ends, rise
+from evx_hpc.marginal.local.spacings import (
+    HIGHEST_SHAPE,
+    LOWEST_SHAPE,
+    Ranked,
+    Spacings,
+    band_ends,
+    rise,
+)
 from evx_hpc.marginal.local.threshold_weights import most_exceedances, threshold_weights
 from evx_hpc.marginal.model import Parameters
 from evx_hpc.marginal.pareto import off_zero
-from evx_hpc.marginal.sample import exceeds
 from evx_hpc.marginal.streams import Stream, generator
-from evx_hpc.storms.sites import Sites
 
 FEWEST_TO_FIT = 5  # exceedances; a location with fewer takes the basin's tail, scaled to its peaks
 NOISE_RESAMPLES, NOISE_PEAKS = (32, 400), 12_000_000  # as many as hold this many peaks in all

@@ -8,9 +8,8 @@ import numpy as np
 
 from evx_hpc.arrays import Floats
 from evx_hpc.marginal.local.pooling import Neighbours
-from evx_hpc.marginal.local.ranked import Ranked
 from evx_hpc.marginal.local.shape_prior import prior_density
-from evx_hpc.marginal.local.spacings import Spacings
+from evx_hpc.marginal.local.spacings import Ranked, Spacings
 
 FEWEST = 11  # exceedances
 MOST_SHARE = 0.6  # of a location's peaks

@@ -5,11 +5,10 @@ from dataclasses import asdict, dataclass
 import numpy as np
 
 from evx_hpc.arrays import Bools, Floats, Ints
-from evx_hpc.marginal.cross_validation import FoldFit, LookupTable
-from evx_hpc.marginal.local.ranked import Ranked
+from evx_hpc.marginal.covariates.sample import exceeds
+from evx_hpc.marginal.fitting.cross_validation import FoldFit, LookupTable, PenaltySearch, Point
+from evx_hpc.marginal.local.spacings import Ranked
 from evx_hpc.marginal.local.windows import Smoothing, Standardised
-from evx_hpc.marginal.penalty_search import PenaltySearch, Point
-from evx_hpc.marginal.sample import exceeds
 from evx_hpc.smoothing.solver import Status
 from evx_hpc.tasks import Done, Mapper
 

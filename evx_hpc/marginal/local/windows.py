@@ -11,8 +11,8 @@ from typing import Self
 import numpy as np
 
 from evx_hpc.arrays import Floats, Ints, starts_of
-from evx_hpc.marginal.local.ranked import Ranked
-from evx_hpc.marginal.sample import exceeds, season_years
+from evx_hpc.marginal.covariates.sample import exceeds, season_years
+from evx_hpc.marginal.local.spacings import Ranked
 
 WANTED = 8.0  # exceedances in a window
 MOST_SHARE = 0.6  # of the peaks in a window

@@ -8,25 +8,29 @@ import numpy as np
 
 from evx_hpc.arrays import Bools, Floats
 from evx_hpc.config import Data
+from evx_hpc.data.peaks import Response
+from evx_hpc.data.series import Series, Tile
+from evx_hpc.data.sites import Sites
 from evx_hpc.errors import InputError
-from evx_hpc.readers.conversion import note_calibration
 from evx_hpc.readers.depth import water_depth
-from evx_hpc.readers.findings import Findings
-from evx_hpc.readers.inputs import Inputs
-from evx_hpc.readers.roles import KEEP, SELECT
+from evx_hpc.readers.formats.registry import DataFiles
+from evx_hpc.readers.formats.source import Messages
 from evx_hpc.readers.selection import all_selected, empty_selection, in_period, sites_in_area
-from evx_hpc.readers.series.locations import locate
 from evx_hpc.readers.series.outline import outlines_with_roles
-from evx_hpc.readers.series.pieces import Piece, pieces_of
+from evx_hpc.readers.series.pieces import Piece, locate, pieces_of
 from evx_hpc.readers.series.probing import check_overlaps, with_conversions
-from evx_hpc.readers.series.tiled import HeldSeries, PiecedSeries, part_of
-from evx_hpc.readers.series.tiling import location_blocks, row_ranges
-from evx_hpc.storms.peaks import Response
-from evx_hpc.storms.series import Series, Tile
-from evx_hpc.storms.sites import Sites
+from evx_hpc.readers.series.tiles import (
+    HeldSeries,
+    PiecedSeries,
+    location_blocks,
+    part_of,
+    row_ranges,
+)
+from evx_hpc.readers.variables.conversion import note_calibration
+from evx_hpc.readers.variables.roles import KEEP, SELECT
 
 
-def open_series(inputs: Inputs, data: Data) -> Series:
+def open_series(inputs: DataFiles, data: Data) -> Series:
     name, findings = inputs.name, inputs.findings
     if data.years is not None:
         findings.warn("data.years is ignored: a time series shows how long it was observed.")
@@ -67,7 +71,7 @@ def _leading(pieces: list[Piece]) -> list[Piece]:
     return [piece for piece in pieces if "response" in piece.fields]
 
 
-def _placed(inputs: Inputs, data: Data) -> tuple[Sites, list[Piece], str]:
+def _placed(inputs: DataFiles, data: Data) -> tuple[Sites, list[Piece], str]:
     """The sites in the area, the pieces that have some of them, and their calendar."""
     files = outlines_with_roles(inputs, data)
     every, footprints = locate([outline for outline, _ in files])
@@ -87,7 +91,7 @@ def _placed(inputs: Inputs, data: Data) -> tuple[Sites, list[Piece], str]:
 
 
 def _timed(
-    pieces: list[Piece], calendar: str, name: str, data: Data, findings: Findings
+    pieces: list[Piece], calendar: str, name: str, data: Data, findings: Messages
 ) -> tuple[Floats, list[Piece]]:
     """The times in the period that have a response, and the pieces with their rows among those."""
     every = np.unique(np.concatenate([piece.rows for piece in _leading(pieces)]))
@@ -151,7 +155,7 @@ def _check_selection(series: PiecedSeries, data: Data) -> None:
     raise empty_selection(data, holds, series.source)
 
 
-def _held(series: PiecedSeries, findings: Findings) -> HeldSeries:
+def _held(series: PiecedSeries, findings: Messages) -> HeldSeries:
     """Merged once and for all, without the times at which nothing was observed."""
     locations = np.arange(len(series.sites))
     whole = series.read(Tile(np.arange(series.time.size), locations))

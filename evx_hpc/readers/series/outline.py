@@ -8,14 +8,13 @@ import xarray as xr
 
 from evx_hpc.config import Data
 from evx_hpc.errors import InputError
-from evx_hpc.readers.fields import FieldReader
-from evx_hpc.readers.findings import Findings, several
-from evx_hpc.readers.inputs import Input, Inputs
-from evx_hpc.readers.names import Label, labels_of
-from evx_hpc.readers.roles import RoleFinder, Roles
+from evx_hpc.readers.formats.registry import DataFile, DataFiles
+from evx_hpc.readers.formats.source import ROW, Messages, Source, several
 from evx_hpc.readers.series.stored import Stored
-from evx_hpc.readers.source import ROW, Source
-from evx_hpc.readers.times import read_times
+from evx_hpc.readers.variables.fields import FieldReader
+from evx_hpc.readers.variables.names import Label, labels_of
+from evx_hpc.readers.variables.roles import RoleFinder, Roles
+from evx_hpc.readers.variables.times import read_times
 
 _ROUND_STEPS = (1, 60, 300, 600, 1800, 3600)  # seconds
 
@@ -33,7 +32,7 @@ class Outline:
     is_table: bool  # each step is at one location
 
 
-def outlines_with_roles(inputs: Inputs, data: Data) -> list[tuple[Outline, Roles]]:
+def outlines_with_roles(inputs: DataFiles, data: Data) -> list[tuple[Outline, Roles]]:
     """Files with the response come first; the others add variables that those lack."""
     findings = inputs.findings
     meshes: dict[object, dict[str, xr.Variable]] = {}
@@ -78,10 +77,10 @@ def _union(kinds: list[tuple[Label, ...]]) -> list[Label]:
 
 
 def _outline(
-    one: Input,
+    one: DataFile,
     source: Source,
     data: Data,
-    findings: Findings,
+    findings: Messages,
     meshes: dict[object, dict[str, xr.Variable]],
 ) -> Outline:
     labels = labels_of(source)

@@ -10,21 +10,98 @@ import pandas as pd
 
 from evx_hpc.arrays import Floats, Ints
 from evx_hpc.config import Data
+from evx_hpc.data.peaks import Response
+from evx_hpc.data.sites import Sites
 from evx_hpc.errors import InputError
-from evx_hpc.readers.conversion import Conversion
-from evx_hpc.readers.fields import FieldReader
-from evx_hpc.readers.findings import Findings
-from evx_hpc.readers.names import Label
-from evx_hpc.readers.roles import SELECT, Roles
+from evx_hpc.readers.formats.source import Messages, Source, misfit, spread
 from evx_hpc.readers.selection import matches
-from evx_hpc.readers.series.locations import Footprint
 from evx_hpc.readers.series.outline import Outline
 from evx_hpc.readers.series.stored import Axes, Content, Stored, variables_of
-from evx_hpc.readers.source import Source, misfit, spread
-from evx_hpc.storms.peaks import Response
+from evx_hpc.readers.variables.conversion import Conversion
+from evx_hpc.readers.variables.fields import FieldReader
+from evx_hpc.readers.variables.names import Label
+from evx_hpc.readers.variables.positions import SAME_PLACE, same_sites, sites_of_mesh, sites_of_rows
+from evx_hpc.readers.variables.roles import SELECT, Roles
 
 _VERSIONS = "expver"  # ERA5's final and preliminary data, each blank where the other is not
 _MOST_CELLS = 2e8  # of a table, once it is spread over all its times and sites
+
+
+@dataclass(frozen=True)
+class Footprint:
+    """Files that are alike share one."""
+
+    space: dict[Hashable, int]  # the file's spatial dimensions, with their sizes
+    columns: Ints  # (sites,) flat index into them; -1 where the file lacks the site
+    of_rows: Ints | None = None  # (rows,) the column of each row of a table
+
+
+def locate(outlines: list[Outline]) -> tuple[Sites, list[Footprint]]:
+    placed = [outline for outline in outlines if outline.positions]
+    if not placed:
+        return Sites.single(), [Footprint({}, np.zeros(1, dtype=int))] * len(outlines)
+    if len(placed) < len(outlines):
+        bare = next(outline for outline in outlines if not outline.positions)
+        raise InputError(
+            f"{bare.name} has no lon and lat, but {placed[0].name} has. Give positions in every "
+            "file or in none."
+        )
+    if all(o.is_table or all(p.size == 1 for p in o.positions.values()) for o in outlines):
+        return _gathered(outlines)
+    sites, first = _mesh(outlines[0])
+    known = {id(outlines[0].positions): first}
+    for outline in outlines:
+        if id(outline.positions) not in known:
+            own, footprint = _mesh(outline)
+            if outline.is_table or (order := _order_of(sites, own)) is None:
+                raise InputError(
+                    f"{outline.name} has other locations than {outlines[0].name}. Files in "
+                    "data.path add times or variables at the same locations; merge files that "
+                    "split the area first."
+                )
+            known[id(outline.positions)] = Footprint(footprint.space, footprint.columns[order])
+    return sites, [known[id(outline.positions)] for outline in outlines]
+
+
+def _gathered(outlines: list[Outline]) -> tuple[Sites, list[Footprint]]:
+    """Tables and single points may each bring sites of their own."""
+    each = [
+        np.broadcast_arrays(*(p.values.ravel() for p in o.positions.values())) for o in outlines
+    ]
+    lon, lat = np.concatenate(each, axis=1)
+    # -74.1 and 285.9 are one site, although in single precision they differ by a little.
+    _, first, same = np.unique(
+        np.round(lon % 360, 4) + 1j * np.round(lat, 4), return_index=True, return_inverse=True
+    )
+    sites, location = sites_of_rows(lon[first], lat[first])
+    footprints = []
+    for located in np.split(location[same], np.cumsum([len(pair[0]) for pair in each])[:-1]):
+        own, of_rows = np.unique(located, return_inverse=True)
+        columns = np.full(len(sites), -1)
+        columns[own] = np.arange(own.size)
+        footprints.append(Footprint({}, columns, of_rows))
+    return sites, footprints
+
+
+def _mesh(outline: Outline) -> tuple[Sites, Footprint]:
+    positions = outline.positions
+    space = {**positions["lat"].sizes, **positions["lon"].sizes}
+    lon, lat = (spread(positions[role], space, outline.name, role) for role in ("lon", "lat"))
+    sites, order = sites_of_mesh(lon, lat, outline.name)
+    return sites, Footprint(space, np.arange(len(sites)) if order is None else order)
+
+
+def _order_of(sites: Sites, own: Sites) -> Ints | None:
+    """Where each of `sites` is among `own`; None unless they are the same places."""
+    if same_sites(sites, own):
+        return np.arange(len(sites))
+    if len(sites) != len(own):
+        return None
+    from scipy.spatial import KDTree
+
+    here, there = (np.c_[(s.lon + 720) % 360, s.lat + 90] for s in (own, sites))
+    distance, order = KDTree(here, boxsize=360).query(there)
+    return order if distance.max() <= 2 * SAME_PLACE else None
 
 
 @dataclass(frozen=True)
@@ -53,7 +130,7 @@ class Piece:
     rows: Ints  # ascending: the series' row for each step, or seconds since 1970 before it has any
 
     def read(
-        self, roles: Iterable[str], steps: Ints, columns: Ints, findings: Findings
+        self, roles: Iterable[str], steps: Ints, columns: Ints, findings: Messages
     ) -> dict[str, Floats]:
         """(steps, columns) for each of `roles` that the piece has."""
         found = {}
@@ -81,7 +158,7 @@ class Piece:
 
 
 def pieces_of(
-    outline: Outline, roles: Roles, footprint: Footprint, data: Data, findings: Findings
+    outline: Outline, roles: Roles, footprint: Footprint, data: Data, findings: Messages
 ) -> list[Piece]:
     seconds = outline.seconds.values.ravel()
     timed = np.flatnonzero(~np.isnan(seconds))

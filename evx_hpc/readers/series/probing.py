@@ -9,11 +9,11 @@ import numpy as np
 from evx_hpc.arrays import Floats, Ints
 from evx_hpc.config import Data
 from evx_hpc.errors import InputError
-from evx_hpc.readers.conversion import conversion_for
-from evx_hpc.readers.findings import Findings
-from evx_hpc.readers.names import Label
-from evx_hpc.readers.series.merging import conflicts, example_of
+from evx_hpc.readers.formats.source import Messages
 from evx_hpc.readers.series.pieces import Field, Piece
+from evx_hpc.readers.series.tiles import conflicts, example_of
+from evx_hpc.readers.variables.conversion import conversion_for
+from evx_hpc.readers.variables.names import Label
 
 _SAMPLE = 100_000  # values in one read
 _PAIRS = 8  # of overlapping pieces that are compared
@@ -21,7 +21,7 @@ _LONG_OVERLAP = 24  # steps; files of one record often disagree for a few at the
 
 
 def with_conversions(
-    pieces: list[Piece], blocks: list[Ints], cells: int, data: Data, findings: Findings
+    pieces: list[Piece], blocks: list[Ints], cells: int, data: Data, findings: Messages
 ) -> list[Piece]:
     """One conversion for each variable, judged at the start, middle and end of its record."""
     holders: dict[tuple[str, Label], list[Piece]] = defaultdict(list)
@@ -115,7 +115,7 @@ def _overlaps(pieces: list[Piece]) -> Iterator[tuple[Piece, Piece, Ints]]:
 
 def _response(piece: Piece, rows: Ints, block: Ints) -> Floats:
     steps = piece.steps[np.searchsorted(piece.rows, rows)]
-    return piece.read(["response"], steps, piece.columns[block], Findings())["response"]
+    return piece.read(["response"], steps, piece.columns[block], Messages())["response"]
 
 
 def _run(items: Ints, share: float, cells: int) -> Ints:

@@ -12,8 +12,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from evx_hpc.arrays import Floats, Ints
-from evx_hpc.readers import packing
-from evx_hpc.readers.source import unreadable
+from evx_hpc.readers.formats import netcdf as packing
+from evx_hpc.readers.formats.source import unreadable
 
 # Reading this many unwanted values costs as much as one more call to the library.
 _SKIP_PLAIN, _SKIP_COMPRESSED = 50_000, 4_000

@@ -1,16 +1,43 @@
-"""The content of return_values.nc, by location."""
+"""The return values by location, how much of them fits in a page, and their words."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import count
 from typing import Self
 
 import numpy as np
 import xarray as xr
 
 from evx_hpc.arrays import Floats, Ints
-from evx_hpc.marginal.ensemble import SIDES
+from evx_hpc.data.sites import Sites
+from evx_hpc.diagnostics.verdict import latitude, longitude
+from evx_hpc.marginal import quality
+from evx_hpc.marginal.intervals.ensemble import SIDES
 from evx_hpc.marginal.quality import Quality
 from evx_hpc.text import decimals_for
+
+ROOM = 7_200_000
+"""Bytes of arrays. As base64, with 5 MB of plotly.js and 4 MB of figures, they stay under 20 MB."""
+FEWEST_PEAKS = 10  # at a location
+PEAK_ROOM = 1_000_000  # bytes for further peaks, which slow the opening and show little
+MOST_MARKERS = 12_000  # scattered points are drawn one by one, and more would be sluggish
+
+DASH = "\N{EN DASH}"
+UNBROKEN_TO = "\N{NO-BREAK SPACE}to\N{NO-BREAK SPACE}"
+FLAGS = {
+    Quality.FIT_FAILED: "the fit failed",
+    Quality.FEW_EXCEEDANCES: f"few exceedances (under {quality.FEWEST_AT_A_LOCATION} at the "
+    f"location, or under {quality.FEWEST_IN_A_SET} in the sector and season)",
+    Quality.IMPLAUSIBLE_SHAPE: "an implausible GP shape",
+    Quality.SHORT_RECORD: f"a record of under {quality.SHORTEST_SOUND_RECORD:g} years",
+    Quality.UNOBSERVED_MONTHS: "months that were hardly observed",
+    Quality.LOCAL_MISFIT: "peaks that the model does not expect",
+    Quality.BREAKING_LIMIT: "a level at the breaking limit",
+    Quality.WIDE_INTERVAL: "an interval too wide to use",
+    Quality.SIMPLER_MODEL: "a simpler model than elsewhere",
+}
 
 
 @dataclass(frozen=True)
@@ -73,3 +100,77 @@ class Levels:
         sectors, months = range(1, len(self.sectors)), range(1, len(self.seasons))
         pairs = [(sector, month) for month in months for sector in sectors] if crossed else []
         return [(0, 0), *((s, 0) for s in sectors), *((0, m) for m in months), *pairs]
+
+
+@dataclass(frozen=True)
+class Extent:
+    sets: list[tuple[int, int]]  # as Levels.sets
+    locations: Ints  # rising; all have data, and the most severe is among them
+    stride: int  # 1 unless the locations are thinned
+    peaks: int  # how many of a location's observed peaks there is room for
+    omissions: list[str]  # a sentence each
+
+    @classmethod
+    def fitting(cls, levels: Levels, sites: Sites, room: int) -> Self:
+        """Give up sectors within months first, and then locations."""
+        sea, sets, omissions = levels.sea, levels.sets(crossed=True), []
+        plain = levels.sets(crossed=False)
+        if sets != plain and sea.size * _bytes_each(levels, len(sets)) > room:
+            sets = plain
+            omissions.append("It has each sector and each month, but no sector within a month.")
+        each = _bytes_each(levels, len(sets))
+        most = max(room // each if sites.grid else min(room // each, MOST_MARKERS), 1)
+        severest = levels.severest
+        thinnings = ((step, _thinned(sea, sites, step, severest)) for step in count(1))
+        stride, locations = next(pair for pair in thinnings if pair[1].size <= most)
+        if stride > 1:
+            rule = f"one in {stride}" + (" along each axis" if sites.grid else "")
+            omissions.append(f"It has {locations.size:,} of the {sea.size:,} locations: {rule}.")
+        peaks = (
+            FEWEST_PEAKS
+            + min(max(room // locations.size - each, 0), PEAK_ROOM // locations.size) // 4
+        )
+        return cls(sets, locations, stride, peaks, omissions)
+
+
+def _bytes_each(levels: Levels, sets: int) -> int:
+    """What one location takes in `payload.arrays`."""
+    floats: int = sets * levels.level[0, 0, 0].size + levels.curve[0].size + FEWEST_PEAKS
+    counts_and_flags, position_years_and_regression = 5 * sets, 40
+    return 4 * floats + counts_and_flags + position_years_and_regression
+
+
+def _thinned(sea: Ints, sites: Sites, stride: int, kept: int) -> Ints:
+    if not sites.grid:
+        return sea[int(np.searchsorted(sea, kept)) % stride :: stride]
+    (row, column), (kept_row, kept_column) = (np.divmod(x, sites.grid[1]) for x in (sea, kept))
+    return np.extract(
+        ((row - kept_row) % stride == 0) & ((column - kept_column) % stride == 0), sea
+    )
+
+
+def number(value: float, decimals: int) -> str:
+    return f"{value:.{decimals}f}" if math.isfinite(value) else DASH
+
+
+def span(ends: Iterable[float], decimals: int) -> str:
+    return UNBROKEN_TO.join(number(end, decimals) for end in ends)
+
+
+def years(period: float) -> str:
+    return f"{period:,.10g} year{'s' * (period != 1)}"
+
+
+def reasons(flags: int) -> str:
+    return "; ".join(meaning for flag, meaning in FLAGS.items() if flags & flag)
+
+
+def set_label(levels: Levels, sector: int, season: int) -> str:
+    parts = [levels.sectors[sector]] * (sector > 0) + [levels.seasons[season]] * (season > 0)
+    return ", ".join(parts) or "All"
+
+
+def place(sites: Sites, location: int) -> str:
+    """Empty if the data give no position."""
+    angles = (longitude, sites.lon[location]), (latitude, sites.lat[location])
+    return ", ".join(words(angle, 4) for words, angle in angles if not math.isnan(angle))

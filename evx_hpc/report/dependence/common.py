@@ -1,20 +1,33 @@
-"""The figures that every dependence model has."""
+"""The figures and axis labels that every dependence model has."""
 
 import math
 
 import numpy as np
+import xarray as xr
 from matplotlib.figure import Figure
 
-from evx_hpc.report.dependence.labels import distance_label, period_words
 from evx_hpc.report.dependence.tables import usual_period
+from evx_hpc.report.parts import Chart
 from evx_hpc.report.pictures import BLUE, GREY, VERMILION
-from evx_hpc.report.plate import Plate
 from evx_hpc.store.dependence_file import DependenceFile
 
 MOST_TRACES, TRACE_POINTS = 6, 600
 
 
-def given_plate(results: DependenceFile) -> Plate:
+def length_unit(variable: xr.DataArray) -> str:
+    return str(variable.attrs.get("units", "coordinate units"))
+
+
+def distance_label(group: xr.Dataset) -> str:
+    return f"distance ({length_unit(group['distance'])})"
+
+
+def period_words(at: xr.Dataset) -> str:
+    """Such as '100-year', from the answers for one period."""
+    return f"{at['period'].item():,.10g}-{at['period'].attrs['units']}"
+
+
+def given_plate(results: DependenceFile) -> Chart:
     answers = results.groups["answers"].sel(period=usual_period(results))
     sites = results.groups["sites"]
     distance, unit = sites["distance"], answers["design_value"].attrs.get("units", "units unknown")
@@ -36,10 +49,10 @@ def given_plate(results: DependenceFile) -> Plate:
 
     title = f"When {results.about['site']} has its {period_words(answers)} value"
     caption = "What each other site sees in the same storm. The interval is that of the median."
-    return Plate("given", "One storm at several sites", title, caption, (9.0, 3.8), draw)
+    return Chart("given", "One storm at several sites", title, caption, (9.0, 3.8), draw)
 
 
-def trace_plate(results: DependenceFile) -> Plate:
+def trace_plate(results: DependenceFile) -> Chart:
     judged, posterior = results.groups["convergence"], results.groups["posterior"]
     slowest = judged["parameter"].values[np.argsort(judged["ess"].fillna(0).values)[:MOST_TRACES]]
     rows = math.ceil(len(slowest) / 2)
@@ -57,4 +70,4 @@ def trace_plate(results: DependenceFile) -> Plate:
             axes.set_xlabel("iteration" if number > len(slowest) - 2 else "")
 
     caption = "The parameters that mix most slowly. Converged chains overlap, and do not drift."
-    return Plate("traces", "Chains", "Traces", caption, (9.0, 0.5 + 1.7 * rows), draw)
+    return Chart("traces", "Chains", "Traces", caption, (9.0, 0.5 + 1.7 * rows), draw)

@@ -3,9 +3,8 @@
 import json
 from collections.abc import Mapping
 
-from evx_hpc.report.dependence.common import given_plate, trace_plate
+from evx_hpc.report.dependence.common import distance_label, given_plate, trace_plate
 from evx_hpc.report.dependence.conditional import conditional_plates
-from evx_hpc.report.dependence.labels import distance_label
 from evx_hpc.report.dependence.max_stable import max_stable_plates
 from evx_hpc.report.dependence.tables import given_table, joint_table, parameter_table
 from evx_hpc.report.pages import render, settings_text

@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from evx_hpc.arrays import Floats
-from evx_hpc.dependence.questions import STORMS
-from evx_hpc.report.dependence.labels import period_words
-from evx_hpc.report.table import Table
+from evx_hpc.dependence.joint_exceedance import STORMS
+from evx_hpc.report.dependence.common import period_words
+from evx_hpc.report.parts import Table
 from evx_hpc.store.dependence_file import SIDES, DependenceFile
 from evx_hpc.text import visible
 

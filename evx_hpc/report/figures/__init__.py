@@ -1,36 +1,31 @@
 """The report's diagnostic figures. docs/figures.md lists them."""
 
-from evx_hpc.report.evidence import Evidence
-from evx_hpc.report.figures import (
-    failure,
-    maxima,
-    parameter_maps,
-    penalties,
-    profiles,
-    quantile_plot,
-    stability,
-    storms,
-    tails,
-)
-from evx_hpc.report.figures.subject import Subject
-from evx_hpc.report.plate import Plate
+from evx_hpc.report.figures import maxima, parameters, peaks, penalties, stability, tails
+from evx_hpc.report.figures.context import FigureContext
+from evx_hpc.report.input import ReportInput
+from evx_hpc.report.parts import Chart
 
 
-def plates(evidence: Evidence) -> list[Plate]:
+def plates(evidence: ReportInput) -> list[Chart]:
     """The figures that apply to this model, in reading order. None is computed until drawn."""
-    subject = Subject(evidence)
+    subject = FigureContext(evidence)
     if evidence.model.failures:
-        helpful = (failure.plates, penalties.plates, stability.study_plates, storms.plates)
-        return [failure.marked(plate, subject) for make in helpful for plate in make(subject)]
+        helpful = (
+            peaks.failure_plates,
+            penalties.plates,
+            stability.study_plates,
+            peaks.storm_plates,
+        )
+        return [peaks.marked(plate, subject) for make in helpful for plate in make(subject)]
     makers = (
         maxima.plates,
         tails.plates,
-        quantile_plot.plates,
-        parameter_maps.plates,
-        profiles.plates,
+        tails.qq_plates,
+        parameters.map_plates,
+        parameters.profile_plates,
         stability.plates,
         stability.study_plates,
         penalties.plates,
-        storms.plates,
+        peaks.storm_plates,
     )
     return [plate for make in makers for plate in make(subject)]

@@ -13,10 +13,9 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Bbox
 
 from evx_hpc.arrays import Bools, Floats, Ints
-from evx_hpc.checks.wording import latitude, longitude
-from evx_hpc.report.figures.layout import FLAG, WIDTH, axes_at
-from evx_hpc.report.figures.mosaic import Mosaic, Ticks, Tile
-from evx_hpc.storms.sites import Sites
+from evx_hpc.data.sites import Sites
+from evx_hpc.diagnostics.verdict import latitude, longitude
+from evx_hpc.report.figures.layout import FLAG, WIDTH, Panel, Panels, Ticks, axes_at
 
 HOW_TO_READ = " Grey is land, or has no value. White dots mark flagged values."
 LEFT, GAP, TITLE, TICKS, BAR = 0.7, 0.16, 0.28, 0.25, 0.7  # inches
@@ -63,7 +62,7 @@ class Maps:
         span: Floats | None = None,
     ) -> None:
         """`labels` are the colour bars'. A shared one covers `span`, or else the layers."""
-        mosaic = Mosaic(figure, self.size)
+        mosaic = Panels(figure, self.size)
         every = np.array([layer.values for layer in layers])
         shared = _colours(every if span is None else span, layers[0].least_range)
         across = _ticks(self.sites.lon, self.limits.intervalx, self.width / 0.7, longitude)
@@ -74,7 +73,7 @@ class Maps:
             row, column = divmod(index, self.columns)
             left = first + column * (self.width + self.gap)
             bottom = self.foot + (self.rows - row) * self.pitch - TITLE - self.height
-            tile = Tile(Bbox.from_bounds(left, bottom, self.width, self.height), self.limits)
+            tile = Panel(Bbox.from_bounds(left, bottom, self.width, self.height), self.limits)
             colours = _colours(layer.values, layer.least_range) if self.apart else shared
             self._paint(mosaic, tile, layer, colours)
             lowest = self.apart or index + self.columns >= len(layers)
@@ -99,7 +98,7 @@ class Maps:
         aspect = extent.height / (extent.width * squeeze)
         return extent, extent.expanded(max(aspect / 2, 1), max(0.15 / aspect, 1))
 
-    def _paint(self, mosaic: Mosaic, tile: Tile, layer: Layer, colours: ScalarMappable) -> None:
+    def _paint(self, mosaic: Panels, tile: Panel, layer: Layer, colours: ScalarMappable) -> None:
         at = tile.to_inches.transform(np.column_stack([self.lon, self.lat]))
         scale = {"cmap": colours.cmap, "norm": colours.norm}
         if self.sites.grid:

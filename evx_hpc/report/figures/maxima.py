@@ -7,11 +7,11 @@ from matplotlib.figure import Figure
 
 from evx_hpc.arrays import Floats
 from evx_hpc.report.figures import layout
+from evx_hpc.report.figures.context import FigureContext
+from evx_hpc.report.figures.layout import COMPASS
 from evx_hpc.report.figures.maps import HOW_TO_READ, Layer, Maps
-from evx_hpc.report.figures.mosaic import COMPASS
-from evx_hpc.report.figures.subject import Subject
+from evx_hpc.report.parts import Chart
 from evx_hpc.report.pictures import BLUE, VERMILION
-from evx_hpc.report.plate import Plate
 
 SECTION = "Return value distribution"
 USUAL_PERIOD = 100.0
@@ -21,7 +21,7 @@ HEIGHT = 2.6
 class Maxima:
     """`period_maximum` at the period nearest 100 years: its lowest, middle and highest quantile."""
 
-    def __init__(self, subject: Subject) -> None:
+    def __init__(self, subject: FigureContext) -> None:
         self.subject, values = subject, subject.evidence.values
         periods, quantiles = values["period"].to_numpy(), values["quantile"].to_numpy()
         self.period = float(periods[np.argmin(abs(np.log(periods / USUAL_PERIOD)))])
@@ -46,7 +46,7 @@ class Maxima:
         return ordered.reshape(*ordered.shape[:2], -1)
 
 
-def plates(subject: Subject) -> list[Plate]:
+def plates(subject: FigureContext) -> list[Chart]:
     maxima = Maxima(subject)
     splits = [
         split
@@ -56,7 +56,7 @@ def plates(subject: Subject) -> list[Plate]:
     by = {"sectors": "by direction", "months": "by month"}
     if not subject.many:
         return [
-            Plate(
+            Chart(
                 f"maximum-{split}",
                 SECTION,
                 f"{maxima.title}, {by[split]}{subject.at(0)}",
@@ -69,11 +69,11 @@ def plates(subject: Subject) -> list[Plate]:
     maps = Maps(subject.sites, len(maxima.quantiles))
     caption = f"All directions and seasons together. {maxima.meaning}{HOW_TO_READ}"
     draw = partial(_overall, maxima, maps)
-    found = [Plate("maximum-maps", SECTION, maxima.title, caption, maps.size, draw)]
+    found = [Chart("maximum-maps", SECTION, maxima.title, caption, maps.size, draw)]
     for split in splits:
         maps = Maps(subject.sites, 9 if split == "sectors" else 12)
         found += [
-            Plate(
+            Chart(
                 f"maximum-{split}-{name}",
                 SECTION,
                 f"{maxima.title}, {by[split]}: the {maxima.point(name)}",

@@ -9,14 +9,13 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.transforms import Bbox
 
-from evx_hpc.marginal.cross_validation import LookupTable
+from evx_hpc.marginal.fitting.cross_validation import LookupTable
 from evx_hpc.marginal.spline_fit import stage_words
-from evx_hpc.report.figures.layout import KEY, LEFT, WIDTH
-from evx_hpc.report.figures.mosaic import Mosaic, Tile
+from evx_hpc.report.figures.context import FigureContext
+from evx_hpc.report.figures.layout import KEY, LEFT, WIDTH, Panel, Panels
 from evx_hpc.report.figures.stability import SECTION
-from evx_hpc.report.figures.subject import Subject
+from evx_hpc.report.parts import Chart
 from evx_hpc.report.pictures import BLUE, VERMILION
-from evx_hpc.report.plate import Plate
 
 HEIGHT, BELOW, PITCH = 1.45, 0.3, 2.05  # inches
 MARKS: dict[str, dict[str, Any]] = {
@@ -28,7 +27,7 @@ WORDS = {"shape_stiffness": "shape stiffness", "width": "window width", "shrinka
 Search = tuple[str, LookupTable, int]  # a stage, its table, and the column of one penalty
 
 
-def plates(subject: Subject) -> list[Plate]:
+def plates(subject: FigureContext) -> list[Chart]:
     model = subject.model
     fit = next((each for each in model.fits if each.failures), model.central)
     by_stage = [
@@ -48,7 +47,7 @@ def plates(subject: Subject) -> list[Plate]:
     if len(model.fits) > 1:
         caption += f" This is the fit at probability {fit.probability:g}."
     title = f"Lack of fit against penalty, for {subject.quantity}"
-    return [Plate("penalties", SECTION, title, caption, _size(searches), partial(_draw, searches))]
+    return [Chart("penalties", SECTION, title, caption, _size(searches), partial(_draw, searches))]
 
 
 def _size(searches: list[list[Search]]) -> tuple[float, float]:
@@ -56,7 +55,7 @@ def _size(searches: list[list[Search]]) -> tuple[float, float]:
 
 
 def _draw(searches: list[list[Search]], figure: Figure) -> None:
-    mosaic, pitch = Mosaic(figure, _size(searches)), (WIDTH - LEFT) / max(map(len, searches))
+    mosaic, pitch = Panels(figure, _size(searches)), (WIDTH - LEFT) / max(map(len, searches))
     for row, of_stage in enumerate(reversed(searches)):
         bottom = row * PITCH + BELOW
         for column, search in enumerate(of_stage):
@@ -68,7 +67,7 @@ def _draw(searches: list[list[Search]], figure: Figure) -> None:
 
 
 def _panel(
-    mosaic: Mosaic, box: Bbox, first: bool, stage: str, table: LookupTable, column: int
+    mosaic: Panels, box: Bbox, first: bool, stage: str, table: LookupTable, column: int
 ) -> None:
     power, total = np.log10(table.penalties[:, column]), table.lack_of_fit.sum(axis=1)
     failed = table.status.any(axis=1) | ~np.isfinite(total)
@@ -80,7 +79,7 @@ def _panel(
     height = np.where(loss < step, loss / step, 1 + np.log10(np.maximum(loss / step, 1)))
     height[failed] = 4.6
     low, high = math.floor(power.min()), math.ceil(power.max())
-    tile = Tile(box, Bbox.from_extents(low - 0.3, -0.45, high + 0.3, 5))
+    tile = Panel(box, Bbox.from_extents(low - 0.3, -0.45, high + 0.3, 5))
     decades = range(low, high + 1, math.ceil((high - low + 1) * 0.5 / box.width))
     across = {float(n): f"{10.0**n:g}" for n in decades}
     up = {0.0: "0"} | {n + 1.0: f"{step * 10**n:g}" for n in range(4)}

@@ -7,21 +7,21 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from evx_hpc.marginal.realisations import diagnostic_generator
+from evx_hpc.diagnostics.residuals import FEWEST_FOR_A_SHAPE, rising_shape
+from evx_hpc.diagnostics.simulated_records import diagnostic_generator
 from evx_hpc.marginal.stability import PERIOD
-from evx_hpc.marginal.surprises import FEWEST_STORMS, rising_shape
 from evx_hpc.report.figures import layout
-from evx_hpc.report.figures.subject import Subject, is_flagged
+from evx_hpc.report.figures.context import FigureContext, is_flagged
 from evx_hpc.report.figures.tails import BAND
+from evx_hpc.report.parts import Chart
 from evx_hpc.report.pictures import BLUE, GREY, VERMILION
-from evx_hpc.report.plate import Plate
 
 SECTION = "Threshold and penalties"
 HEIGHT = 2.6
 ACROSS = "Threshold (share of the peaks below it)"
 
 
-def plates(subject: Subject) -> list[Plate]:
+def plates(subject: FigureContext) -> list[Chart]:
     caption = (
         "The shape, estimated again from only the higher exceedances, after the fitted effects of "
         "the covariates are taken out. It stays level if the threshold is high enough. If the band "
@@ -29,10 +29,10 @@ def plates(subject: Subject) -> list[Plate]:
     )
     title = f"GP shape of {subject.quantity} above rising thresholds{subject.pooling}"
     draw, size = partial(_from_the_fit, subject), layout.size_for(1, HEIGHT)
-    return [Plate("stability", SECTION, title, caption + subject.which_fit, size, draw)]
+    return [Chart("stability", SECTION, title, caption + subject.which_fit, size, draw)]
 
 
-def study_plates(subject: Subject) -> list[Plate]:
+def study_plates(subject: FigureContext) -> list[Chart]:
     if (study := subject.evidence.stability) is None:
         return []
     bands = ", with 95% intervals" if "shape_lower" in study else ""
@@ -42,16 +42,16 @@ def study_plates(subject: Subject) -> list[Plate]:
     )
     title = f"Refits of {subject.quantity} at each threshold"
     draw, size = partial(_study, subject, study), layout.size_for(1, HEIGHT)
-    return [Plate("stability-study", SECTION, title, caption, size, draw)]
+    return [Chart("stability-study", SECTION, title, caption, size, draw)]
 
 
-def _from_the_fit(subject: Subject, figure: Figure) -> None:
+def _from_the_fit(subject: FigureContext, figure: Figure) -> None:
     (axes,) = layout.panels(figure, 1, 1, HEIGHT)
     axes.set(xlabel=ACROSS, ylabel=subject.parameter_label("shape"))
     sample = subject.surprises
-    if np.unique(sample.storm).size < FEWEST_STORMS:
+    if np.unique(sample.storm).size < FEWEST_FOR_A_SHAPE:
         layout.note(
-            axes, f"Fewer than {FEWEST_STORMS} storms exceed the threshold: too few to tell."
+            axes, f"Fewer than {FEWEST_FOR_A_SHAPE} storms exceed the threshold: too few to tell."
         )
         return
     rising = rising_shape(sample, diagnostic_generator(subject.seed, 0, 2))
@@ -63,7 +63,7 @@ def _from_the_fit(subject: Subject, figure: Figure) -> None:
     layout.key(axes, [*entries, (fitted, "mean shape of the fit")])
 
 
-def _study(subject: Subject, study: xr.Dataset, figure: Figure) -> None:
+def _study(subject: FigureContext, study: xr.Dataset, figure: Figure) -> None:
     x = study["probability"].to_numpy()
     table = {
         str(name): values.transpose("probability", ...).to_numpy().reshape(x.size, -1)

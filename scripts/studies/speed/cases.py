@@ -7,9 +7,9 @@ import time
 from dataclasses import dataclass
 
 from evx_hpc.config.schema import FitSettings
-from evx_hpc.marginal.binning import choose_domain
-from evx_hpc.marginal.procedure import Procedure
-from evx_hpc.marginal.threshold import Ties
+from evx_hpc.marginal.covariates.binning import choose_domain
+from evx_hpc.marginal.fitting.procedure import Procedure
+from evx_hpc.marginal.likelihoods.threshold import Ties
 from evx_hpc.synthetic.smooth_basins import synthesise
 
 from ..measuring import CHECKOUT, evx_hpc

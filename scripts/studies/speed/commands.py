@@ -48,7 +48,7 @@ def main(folder, options):
 
 
 def compiling(folder):
-    words = [sys.executable, "-c", "import evx_hpc.marginal.kernels.passes"]
+    words = [sys.executable, "-c", "import evx_hpc.marginal.likelihoods.kernels.passes"]
     subprocess.run(words, check=True)  # so that the timed commands find the usual cache filled
     empty = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}
     return timed(lambda: subprocess.run(words, check=True, env=empty))[1]

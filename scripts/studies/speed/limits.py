@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from evx_hpc.marginal.gp import GPStage
-from evx_hpc.marginal.threshold import ThresholdStage
-from evx_hpc.synthetic.basin import PRESETS
+from evx_hpc.marginal.likelihoods.gp import GPStage
+from evx_hpc.marginal.likelihoods.threshold import ThresholdStage
+from evx_hpc.synthetic.climate import PRESETS
 
 from ..measuring import print_table
 from .cases import PAPER, prepared, timed

@@ -6,8 +6,8 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
-from evx_hpc.marginal.rate import RateStage
-from evx_hpc.synthetic.basin import Basin
+from evx_hpc.marginal.likelihoods.rate import RateStage
+from evx_hpc.synthetic.climate import Basin
 from tests import explicit
 
 from ..measuring import print_table

@@ -11,10 +11,9 @@ from scipy.stats import genpareto
 
 import evx_hpc
 from evx_hpc.config.schema import FitSettings
-from evx_hpc.marginal.procedure import Search
-from evx_hpc.marginal.rate import RateStage
-from evx_hpc.synthetic.basin import Basin
-from evx_hpc.synthetic.climate import TRACKS, wrapped_density
+from evx_hpc.marginal.fitting.procedure import Search
+from evx_hpc.marginal.likelihoods.rate import RateStage
+from evx_hpc.synthetic.climate import TRACKS, Basin, wrapped_density
 from evx_hpc.tasks import in_turn
 
 from ..measuring import print_table

@@ -5,13 +5,13 @@ import pytest
 from scipy import stats
 
 from evx_hpc.config import Config
+from evx_hpc.data.peaks import Response
+from evx_hpc.data.sectors import ALL
 from evx_hpc.errors import InputError
-from evx_hpc.marginal.bootstrap import Bootstrap
-from evx_hpc.marginal.ensemble import Ensemble
+from evx_hpc.marginal.intervals.bootstrap import StormBootstrap
+from evx_hpc.marginal.intervals.ensemble import Ensemble
 from evx_hpc.marginal.quality import Quality
-from evx_hpc.marginal.return_values import Request, return_values
-from evx_hpc.storms.arcs import ALL
-from evx_hpc.storms.peaks import Response
+from evx_hpc.marginal.return_values.levels import Request, return_values
 from evx_hpc.synthetic.presets import SeaSample
 from evx_hpc.synthetic.sea import record
 from scripts.studies.plain_fits import plain_levels, ranked, usual_count
@@ -27,7 +27,7 @@ def overall(model, periods=PERIODS):
 
 def with_intervals(model, periods):
     config = Config(data={"path": "peaks"})
-    model = replace(model, resamples=Bootstrap.of(model, config).draw(range(59)))
+    model = replace(model, resamples=StormBootstrap.of(model, config).draw(range(59)))
     return return_values(
         model, Request(periods, (0.5,), (ALL,), (ALL,)), Ensemble.of(model, config)
     )

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from evx_hpc.data.sites import Sites
 from evx_hpc.marginal.local.pooling import Neighbours
-from evx_hpc.storms.sites import Sites
 
 SITES = Sites.on_grid(np.arange(21) * 0.1, np.arange(12) * 0.1)
 COLUMN = np.arange(len(SITES)) % 21

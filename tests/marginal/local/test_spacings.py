@@ -3,8 +3,7 @@ import pytest
 from scipy import optimize, special, stats
 
 from evx_hpc.marginal.local.fit import ranked_at
-from evx_hpc.marginal.local.ranked import unrounded
-from evx_hpc.marginal.local.spacings import Spacings, band_ends
+from evx_hpc.marginal.local.spacings import Spacings, band_ends, unrounded
 from scripts.studies.plain_fits import gp_fit
 from tests.making import fitted_locally, site_peaks
 

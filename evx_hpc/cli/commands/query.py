@@ -1,0 +1,90 @@
+"""The `query` command."""
+
+import shlex
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from evx_hpc.cli.commands.options import Latitude, Longitude, Periods, refuse_configs
+from evx_hpc.errors import InputError
+from evx_hpc.text import visible
+
+
+class QueryFormat(StrEnum):
+    TABLE = "table"
+    CSV = "csv"
+    JSON = "json"
+
+
+def query(
+    results: Annotated[
+        Path, typer.Argument(metavar="RESULTS", help="The results folder, or its model.h5.")
+    ],
+    *,
+    lon: Longitude = None,
+    lat: Latitude = None,
+    sites: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A CSV with the columns site, lon, lat.")
+    ] = None,
+    period: Periods = None,
+    sector: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ARC", help="all, N ... NW, or degrees clockwise as in 315-45."),
+    ] = None,
+    season: Annotated[
+        list[str] | None,
+        typer.Option(metavar="MONTHS", help="all, a month, or a run of them as in Nov-Feb."),
+    ] = None,
+    format_: Annotated[
+        QueryFormat, typer.Option("--format", help="What to print.")
+    ] = QueryFormat.TABLE,
+) -> None:
+    """Print the design table of a position or a file of sites.
+
+    Periods, sectors and seasons may be repeated or separated by commas. By default they are those
+    of return_values.nc. A model of one site needs no position.
+    """
+    refuse_configs(results)
+    from evx_hpc.design.places import PlaceStatus, degrees, given_position, locate
+    from evx_hpc.design.request import request_of
+    from evx_hpc.design.table import DesignTable, all_warnings, write_csv, write_json
+    from evx_hpc.store.model_file import read_model
+
+    warnings: list[str] = []
+    if sites is None:
+        positions = [given_position(lon, lat)]
+    elif lon is None and lat is None:
+        from evx_hpc.design.places import read_sites
+
+        positions, warnings = read_sites(sites)
+    else:
+        raise InputError("--sites cannot go with --lon or --lat. Give one or the other.")
+    path = results / "model.h5" if results.is_dir() else results
+    stored, source = read_model(path), visible(str(path))
+    request = request_of(stored, source, period, sector, season)
+    sea = stored.fitted.observed
+    places = [locate(stored.fitted.peaks.sites, sea, each, source) for each in positions]
+    if sites is None and (place := places[0]).status is not PlaceStatus.OK:
+        words = ["evx-hpc", "query", str(results)]
+        words += ["--lon", degrees(place.point.lon), "--lat", degrees(place.point.lat)]
+        for flag, given in (("--period", period), ("--sector", sector), ("--season", season)):
+            words += [flag, ",".join(given)] if given else []
+        words += [] if format_ is QueryFormat.TABLE else ["--format", format_.value]
+        raise InputError(f"{source}: {place.problem} For its values: {visible(shlex.join(words))}")
+
+    table = DesignTable.of(stored, places, request, warnings)
+    if format_ is QueryFormat.TABLE:
+        from evx_hpc.cli.display.tables import design_lines
+
+        print("\n".join(design_lines(table, combinations=bool(sector or season))))
+        # The table holds every warning; a missing site must be noticed in a pipe as well.
+        missing = [place for place in places if place.status is not PlaceStatus.OK]
+        warnings = [f"{place.asked.name}: {place.problem}" for place in missing]
+    else:
+        (write_csv if format_ is QueryFormat.CSV else write_json)(table, sys.stdout)
+        warnings = all_warnings(table)
+    for warning in warnings:
+        print(f"warning: {visible(warning)}", file=sys.stderr)

@@ -1,0 +1,172 @@
+"""The commands that do one stage of an analysis, or all of them."""
+
+import os
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from evx_hpc.cli.commands.options import ConfigFile, Output, Overrides, command_words
+from evx_hpc.text import visible
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from evx_hpc.parallel import Farm
+    from evx_hpc.pipeline.analysis import Analysis
+
+
+MOST_ROWS = 20
+
+
+def run(
+    context: typer.Context, config: ConfigFile, output: Output = None, overrides: Overrides = None
+) -> None:
+    """Run every stage that is not already done."""
+    analysis = _analysis(context.obj, config, output, overrides)
+    _summarise(analysis, analysis.run())
+
+
+def peaks(
+    context: typer.Context, config: ConfigFile, output: Output = None, overrides: Overrides = None
+) -> None:
+    """Read the data, and pick the storm peaks from a time series."""
+    analysis = _analysis(context.obj, config, output, overrides)
+    from evx_hpc.cli.display.summary import peaks_summary
+
+    print(peaks_summary(analysis, analysis.peaks()))
+
+
+def fit(
+    context: typer.Context, config: ConfigFile, output: Output = None, overrides: Overrides = None
+) -> None:
+    """Fit the threshold, the rate and the tail."""
+    analysis = _analysis(context.obj, config, output, overrides)
+    analysis.fit()
+    _summarise(analysis)
+
+
+def bootstrap(
+    context: typer.Context,
+    config: ConfigFile,
+    index: Annotated[
+        str | None,
+        typer.Option(metavar="A-B", help="Draw just these, counted from 0, as in 0-9,15."),
+    ] = None,
+    output: Output = None,
+    overrides: Overrides = None,
+) -> None:
+    """Draw the resamples for the intervals.
+
+    With --index, or in a SLURM job array, write one piece for 'merge'.
+    """
+    analysis = _analysis(context.obj, config, output, overrides)
+    from evx_hpc.cli.display.summary import piece_summary
+    from evx_hpc.pipeline.restart.pieces import task_indices
+
+    indices = task_indices(index, os.environ, analysis.config.bootstrap)
+    if indices is None:
+        analysis.bootstrap()
+        _summarise(analysis)
+    else:
+        print(piece_summary(analysis, indices, analysis.bootstrap_piece(indices)))
+
+
+def merge(
+    context: typer.Context,
+    config: ConfigFile,
+    allow_missing: Annotated[
+        bool, typer.Option("--allow-missing", help="Go on without missing or damaged resamples.")
+    ] = False,
+    output: Output = None,
+    overrides: Overrides = None,
+) -> None:
+    """Fold the pieces that bootstrap tasks wrote into the model."""
+    analysis = _analysis(context.obj, config, output, overrides)
+    analysis.merge(allow_missing)
+    _summarise(analysis)
+
+
+def return_values(
+    context: typer.Context, config: ConfigFile, output: Output = None, overrides: Overrides = None
+) -> None:
+    """Compute return values from the fit and merged resamples."""
+    analysis = _analysis(context.obj, config, output, overrides)
+    _summarise(analysis, analysis.return_values())
+
+
+class FigureFormat(StrEnum):
+    PNG = "png"
+    PDF = "pdf"
+
+
+def report(
+    context: typer.Context,
+    config: ConfigFile,
+    figures: Annotated[
+        list[FigureFormat] | None,
+        typer.Option(
+            metavar="png|pdf", case_sensitive=False, help="Also save each figure as a file."
+        ),
+    ] = None,
+    output: Output = None,
+    overrides: Overrides = None,
+) -> None:
+    """Write report.html: the checks, the atlas and the figures."""
+    analysis = _analysis(context.obj, config, output, overrides)
+    _summarise(analysis, analysis.report([each.value for each in figures or ()]))
+
+
+def stability(
+    context: typer.Context, config: ConfigFile, output: Output = None, overrides: Overrides = None
+) -> None:
+    """Show how the results vary with the threshold.
+
+    Fit at each of 'stability.probabilities', and print the shape and the 100-year level.
+    """
+    analysis = _analysis(context.obj, config, output, overrides)
+    from evx_hpc.cli.display.summary import stability_summary
+
+    print(stability_summary(analysis, analysis.stability()))
+
+
+def _analysis(
+    farm: "Farm", config: Path, output: Path | None, overrides: list[str] | None
+) -> "Analysis":
+    from evx_hpc.config import load_config
+
+    settings = load_config(config, overrides or (), output)  # fails before the slow imports
+    from evx_hpc.pipeline.analysis import Analysis
+
+    return Analysis(settings, farm, command_words(config, output, overrides))
+
+
+def _summarise(analysis: "Analysis", values: "xr.Dataset | None" = None) -> None:
+    from evx_hpc.cli.display.summary import summary
+
+    print(summary(analysis, values))
+
+
+def dependence(
+    context: typer.Context, config: ConfigFile, output: Output = None, overrides: Overrides = None
+) -> None:
+    """Model how one storm is seen at several sites."""
+    from evx_hpc.config import load_config
+
+    settings = load_config(config, overrides or (), output)
+    from evx_hpc.cli.display.layout import laid_out, section, titled, warning_sections
+    from evx_hpc.pipeline.dependence import DependenceAnalysis
+    from evx_hpc.report.dependence import tables
+
+    analysis = DependenceAnalysis(settings, context.obj, command_words(config, output, overrides))
+    results = analysis.run()
+    lines = section("Data", [visible(f"{results.about['data']}."), *results.lines("notes")])
+    lines += section("Chains", [results.about["convergence"]])
+    shown = [tables.parameter_table(results, scalars_only=True)]
+    if "answers" in results.groups:
+        shown += [tables.given_table(results, tables.usual_period(results))]
+        shown += [tables.joint_table(results)]
+    lines += [line for table in shown for line in ("", *laid_out(table, MOST_ROWS))] + [""]
+    lines += warning_sections(results.lines("warnings"))
+    print(*lines, titled("Results", str(analysis.folder.dependence)), sep="\n")

@@ -1,0 +1,90 @@
+"""The `synth` command."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from evx_hpc.errors import InputError
+
+if TYPE_CHECKING:
+    from evx_hpc.synthetic.series import Hindcast
+
+YEAR = "{year}"
+TRUTH = "with the true return levels in its group 'truth'"
+
+
+def synth(
+    file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE", help="The netCDF file to write; for a series, {year} gives one a year."
+        ),
+    ] = Path("basin.nc"),
+    kind: Annotated[
+        str, typer.Option("--kind", metavar="KIND", help="peaks (a cube) or series.")
+    ] = "peaks",
+    preset: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="demo, gulf or four-d; or coast, hurricanes, cyclone-site, heavy-tail or buoys.",
+        ),
+    ] = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="Decides the climate and its storms.")] = 1,
+    storms: Annotated[int | None, typer.Option(metavar="N", help="Number of storms.")] = None,
+    years: Annotated[float | None, typer.Option(metavar="N", help="Length of the record.")] = None,
+    grid: Annotated[
+        str | None, typer.Option(metavar="NxM", help="Longitudes x latitudes, as in 30x10.")
+    ] = None,
+    shape: Annotated[float | None, typer.Option(metavar="XI", help="Mean GP shape.")] = None,
+    step: Annotated[
+        float | None, typer.Option(metavar="HOURS", help="Time step of a series; 3 by default.")
+    ] = None,
+) -> None:
+    """Write a synthetic basin with known return levels.
+
+    They are in the file's group 'truth'. Sizes that are not given are those of the preset.
+    """
+    from evx_hpc import api
+    from evx_hpc.store.cf import write_netcdf
+    from evx_hpc.synthetic.climate import chosen_basin
+    from evx_hpc.synthetic.series import Hindcast
+
+    size, kind = _grid_size(grid) if grid else None, kind.lower()
+    if file.is_dir():
+        raise InputError(f"{file}: is a folder. Name a file, such as {file / 'basin.nc'}.")
+    if YEAR in str(file):
+        basin = chosen_basin(kind, preset, storms=storms, years=years, grid=size, shape=shape)
+        if kind != "series":
+            raise InputError(f"{file}: only a series is split by {YEAR}. Add --kind series.")
+        _write_yearly(file, Hindcast(basin, seed, step))
+        return
+    data, truth = api.synth(
+        preset, kind=kind, seed=seed, storms=storms, years=years, grid=size, shape=shape, step=step
+    )
+    write_netcdf(file, data, {"truth": truth})
+    sizes = ", ".join(f"{name} {count:,}" for name, count in data.sizes.items())
+    print(f"Wrote {file} ({sizes}), {TRUTH}.")
+
+
+def _write_yearly(template: Path, hindcast: "Hindcast") -> None:
+    from evx_hpc.config.schema import ReturnValues
+    from evx_hpc.store.cf import write_netcdf
+    from evx_hpc.synthetic.datasets import series_truth, yearly_datasets
+
+    datasets = yearly_datasets(hindcast)
+    truth = series_truth(hindcast, ReturnValues().periods)
+    files = []
+    for year, data in datasets:
+        files.append(Path(str(template).replace(YEAR, str(year))))
+        write_netcdf(files[-1], data, {"truth": truth})
+    span = f"{files[0]} to {files[-1]}, each" if files[1:] else f"{files[0]},"
+    print(f"Wrote {span} {TRUTH}.")
+
+
+def _grid_size(text: str) -> tuple[int, int]:
+    columns, _, rows = text.lower().replace(" ", "").partition("x")
+    if not (columns.isdecimal() and rows.isdecimal()):
+        raise InputError(f"--grid {text}: write it as longitudes x latitudes, such as 30x10.")
+    return int(columns), int(rows)

@@ -1,0 +1,149 @@
+"""Tables for a terminal: return levels, the stability study, and the design table of `query`."""
+
+import math
+import textwrap
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from evx_hpc.arrays import median_of_known
+from evx_hpc.cli.display.layout import WIDTH, column_of, side_by_side
+from evx_hpc.design.criteria import tiling
+from evx_hpc.design.places import Place, PlaceStatus
+from evx_hpc.design.table import PERIOD_COLUMNS, DesignTable, SiteTable
+from evx_hpc.marginal.intervals.ensemble import SIDES
+from evx_hpc.marginal.quality import FEWEST_IN_A_SET, Quality
+from evx_hpc.marginal.return_values.levels import Request
+from evx_hpc.text import decimals_for, visible
+
+if TYPE_CHECKING:  # `query` takes its footnotes from here, and has no time to import xarray
+    import xarray as xr
+
+
+Sets = list[tuple[int, int]]  # indices of a sector and a season
+
+
+def levels_table(site: "xr.Dataset") -> tuple[list[str], list[str]]:
+    """The design table of one site, and its footnotes."""
+    sets = [(sector, "all") for sector in site["sector"].values]
+    sets += [("all", season) for season in site["season"].values[1:]]
+    rows = [site.sel(sector=sector, season=season) for sector, season in sets]
+    marks = ["*" if row["set_quality"] else " " for row in rows]
+    decimals = decimals_for(site["return_level"].values.flat)
+    columns = []
+    for index, period in enumerate(site["period"].values):
+        values = [_with_limits(row.isel(period=index), "return_level") for row in rows]
+        columns.append(column_of(f"{period:.10g}", values, marks, decimals))
+    labels = ["years", *(sector if season == "all" else season for sector, season in sets)]
+    lines = side_by_side([f"  {label:6}" for label in labels], columns)
+    flagged = any("*" in line for line in lines)
+    return lines, footnotes(lines, flagged, "less than one storm is expected in the period")
+
+
+def footnotes(lines: list[str], flagged: bool, why_empty: str) -> list[str]:
+    """What the marks in a table of return levels mean."""
+    notes = []
+    if flagged:
+        notes.append(
+            f"  * not for design: fewer than {FEWEST_IN_A_SET} exceedances, or see the warnings"
+        )
+    if any(word.strip("(,)") == "-" for line in lines for word in line.split()):
+        notes.append(f"  - no value: {why_empty}")
+    return notes
+
+
+def stability_table(study: "xr.Dataset") -> tuple[list[str], list[str]]:
+    """A row for each threshold, with medians over the locations, and the footnotes."""
+    rows = [study.isel(probability=index) for index in range(study.sizes["probability"])]
+    observed = (study["quality"].values & Quality.NO_DATA == 0)[0]
+    marks = ["*" if row["quality"].values[observed].any() else " " for row in rows]
+    counts = [[median_of_known(row["exceedances"].values[observed])] for row in rows]
+    columns = [column_of("exceedances", counts, [" "] * len(rows), 0)]
+    for name, title, decimals in (
+        ("shape", "shape", 3),
+        ("return_level", "100 years", decimals_for(study["return_level"].values.flat)),
+    ):
+        columns.append(column_of(title, [_with_limits(row, name) for row in rows], marks, decimals))
+    labels = ["probability", *(f"{value:g}" for value in study["probability"].values)]
+    lines = side_by_side([f"  {label:11}" for label in labels], columns)
+    notes = ["  * flagged at one location or more: see the warnings"]
+    return lines, notes if any("*" in line for line in lines) else []
+
+
+def _with_limits(row: "xr.Dataset", name: str) -> list[float]:
+    return [median_of_known(row[name + side].values) for side in SIDES if name + side in row]
+
+
+def design_lines(table: DesignTable, combinations: bool) -> list[str]:
+    """Without `combinations`, sectors are for the whole year and months for all directions."""
+    sectors, seasons = range(len(table.request.sectors)), range(len(table.request.seasons))
+    sets = [(i, j) for j in seasons for i in sectors if combinations or not (i and j)]
+    lines = []
+    for site in table.sites:
+        lines += [_heading(site.place)]
+        if site.place.status is PlaceStatus.OK:
+            lines += _site_lines(table, site, sets)
+        lines += [*_wrapped("Warning: ", site.warnings), ""]
+    lines += _wrapped("Note: ", table.notes) + _wrapped("Warning: ", table.warnings)
+    return lines if lines[-1] else lines[:-1]
+
+
+def _heading(place: Place) -> str:
+    name = f"{visible(place.asked.name)}: " if place.asked.name else ""
+    if place.status is not PlaceStatus.OK:
+        return f"{name}no values"
+    if math.isnan(place.asked.lon):
+        return "The model's site" + ("" if math.isnan(place.point.lon) else f", at {place.point}")
+    if place.distance < 0.05:
+        return f"{name}{place.point}"
+    return f"{name}{place.asked}, from the point at {place.point}, {place.distance:.1f} km away"
+
+
+def _site_lines(table: DesignTable, site: SiteTable, sets: Sets) -> list[str]:
+    request, response = table.request, table.response
+    units = f", {visible(response.units)}" if response.units else ""
+    limits = " (95% limits)" if "return_level_lower" in site.columns else ""
+    levels = [f"return_level{side}" for side in SIDES]
+    parts = tiling(request.sectors)
+    tiles = [(sector, season) for sector, season in sets if sector in parts]
+    periods = "Peak period with each of those, s: median (5%, 95%)"
+    blocks = [
+        (f"Return level of {visible(response.long_name)}{units}{limits}", levels, sets),
+        (periods, list(PERIOD_COLUMNS), sets),
+        (f"Directional criteria{units}, for use together", ["directional_level"], tiles),
+        (periods, [f"directional_{name}" for name in PERIOD_COLUMNS], tiles),
+    ]
+    lines = []
+    for title, names, rows in blocks:
+        if present := [name for name in names if name in site.columns]:
+            lines += ["", title, *_block(request, site, present, rows)]
+    why_empty = "too few storms are expected in the period, or see the warnings"
+    return lines + footnotes(lines, any(site.quality[each] for each in sets), why_empty)
+
+
+def _block(request: Request, site: SiteTable, names: list[str], sets: Sets) -> list[str]:
+    values = np.array([[site.columns[name][each] for name in names] for each in sets])
+    decimals = 1 if names[0].endswith(PERIOD_COLUMNS[0]) else decimals_for(values[:, 0].flat)
+    marks = ["*" if site.quality[each] else " " for each in sets]
+    columns = [
+        column_of(f"{period:.10g}", values[..., index].tolist(), marks, decimals)
+        for index, period in enumerate(request.periods)
+    ]
+    if names[0] == "return_level" and site.exceedances is not None:
+        counts = [[float(site.exceedances[each])] for each in sets]
+        columns.append(column_of("exceedances", counts, [" "] * len(sets), 0))
+    labels = ["years"]
+    for sector, season in sets:
+        words = request.sectors[sector].label, request.seasons[season].label
+        labels.append(" ".join(word for word in words if word != "all") or "all")
+    width = max(map(len, labels)) + 1
+    return side_by_side([f"  {label:{width}}" for label in labels], columns)
+
+
+def _wrapped(opening: str, sentences: Iterable[str]) -> list[str]:
+    return [
+        line
+        for sentence in sentences
+        for line in textwrap.wrap(opening + visible(sentence), WIDTH, subsequent_indent="  ")
+    ]

@@ -1,0 +1,73 @@
+"""Where a results folder stands: what is done, what is under way, and what to type next."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Self
+
+from evx_hpc.cluster.queue import Job, JobRecord, queued
+from evx_hpc.cluster.submission import JobPlan
+from evx_hpc.config import Config, load_config
+from evx_hpc.errors import InputError, RunError
+from evx_hpc.pipeline.folder import Folder
+from evx_hpc.pipeline.progress import Progress
+from evx_hpc.pipeline.restart.lock import holder
+from evx_hpc.pipeline.restart.request import LastCommand
+from evx_hpc.store.provenance import provenance_of
+from evx_hpc.text import visible
+
+
+@dataclass(frozen=True)
+class FolderStatus:
+    request: LastCommand
+    survey: Progress
+    running: str | None  # the process that holds the folder
+    jobs: list[Job]
+    submitted: bool  # whether its work goes through SLURM
+    queue_problem: str = ""
+
+    @classmethod
+    def of(cls, results: Path) -> Self:
+        folder = Folder(results.resolve())
+        request, jobs, problem = _request(folder), [], ""
+        # The queue before the folder: a job that ends in between then shows in one or both.
+        try:
+            jobs = queued(folder.path)
+        except RunError as error:
+            problem = str(error)
+        running, submitted = holder(folder.lock), bool(JobRecord.of(folder.path).jobs)
+        survey = Progress.of(request.config, needs_data=False)
+        return cls(request, survey, running, jobs, submitted, problem)
+
+    @property
+    def next_command(self) -> str | None:
+        """None if the analysis is finished, or will be without help."""
+        if self.survey.finished:
+            return None
+        if self.jobs:
+            plan = JobPlan.of(self.request.config, self.survey, self.jobs, None)
+            return "submit" if plan.fit or plan.tasks or plan.finish else None
+        if self.running:
+            return None
+        return "submit" if self.submitted else "run"
+
+
+def _request(folder: Folder) -> LastCommand:
+    """The last request, with its config as the file has it now. The folder may have moved."""
+    request = LastCommand.last(folder)
+    if request is None:
+        stored = provenance_of(folder.model) or provenance_of(folder.peaks)
+        if stored is None:
+            raise InputError(
+                f"{visible(str(folder.path))}: holds no analysis. Give the results folder of "
+                "'evx-hpc run' or 'evx-hpc submit'."
+            )
+        request = LastCommand(Config.model_validate(stored.config), ())
+    if request.config.output != str(folder.path):
+        return LastCommand(request.config.model_copy(update={"output": str(folder.path)}), ())
+    if request.words:
+        with suppress(InputError):
+            config = load_config(*request.arguments)
+            if config.output == request.config.output and config != request.config:
+                return replace(request, config=config, error="")
+    return request

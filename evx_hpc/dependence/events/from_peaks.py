@@ -1,0 +1,205 @@
+"""From storm peaks to events: each storm block, with each site's largest peak, calm or gap.
+
+The peaks keep how long each site was observed, but not when. That gives the number of blocks
+that a site missed, and they are most likely to be its longest silences.
+"""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from evx_hpc.arrays import Bools, Floats, Ints
+from evx_hpc.config.schema import Dependence
+from evx_hpc.data.peaks import Peaks
+from evx_hpc.data.sites import Sites
+from evx_hpc.dependence.events.events import Events, Places
+from evx_hpc.dependence.events.selection import most_sites, named_sites, spread_out, sub_grid
+from evx_hpc.errors import InputError
+
+LONG_SILENCE = 10  # mean gaps between a site's peaks; chance gives this once in 20,000
+
+SPARSE = 0.25  # of the usual number of peaks; a location with fewer is a poor choice
+
+
+@dataclass(frozen=True)
+class MissingPeaks:
+    present: Bools  # (events, sites) where there is a peak
+    calm: Bools  # (events, sites)
+    per_year: float  # events
+
+    @classmethod
+    def of(cls, peaks: Peaks, locations: Ints, present: Bools) -> Self:
+        years, calm = peaks.years[locations], ~present
+        if rate := _rate_if_complete(peaks):
+            return cls(present, np.zeros_like(present), rate)
+        per_year = peaks.storms / float(peaks.years.max())
+        if peaks.time_step is not None:
+            # Buoys that follow one another cover more years together than any does alone.
+            per_year = min(per_year, float(np.min(_blocks_in_service(present) / years)))
+        for site, missed in enumerate(peaks.storms - per_year * years):
+            calm[_longest_silences(present[:, site], missed), site] = False
+        return cls(present, calm, per_year)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        calm, unseen = self.calm.sum(), (~self.calm & ~self.present).sum()
+        notes = []
+        if calm:
+            notes.append(
+                f"A site with no peak in a block counts as calm, below all its peaks "
+                f"({calm:,} of {self.calm.size:,} cases)."
+            )
+        if unseen and calm:
+            notes.append(
+                "Where a site's record is shorter than the whole, its longest runs of blocks "
+                f"without a peak were assumed to be the time not observed ({unseen:,} cases)."
+            )
+        elif unseen:
+            notes.append(f"Missing peaks ({unseen:,}) count as not observed.")
+        return tuple(notes)
+
+    def warnings(self, probability: float) -> tuple[str, ...]:
+        share: Floats = self.calm.sum(axis=0) / (self.calm | self.present).sum(axis=0)
+        if not (count := int((share > probability).sum())):
+            return ()
+        return (
+            f"At {count:,} of {share.size:,} sites, up to {share.max():.0%} of the events are "
+            f"calm, more than 'dependence.probability' ({probability:g}). Calm events have no "
+            "order, so dependence is understated. Raise it, or choose a smaller 'data.area'.",
+        )
+
+
+def _rate_if_complete(peaks: Peaks) -> float | None:
+    """Events a year, if each absent peak shortened its site's record, as in a cube with gaps."""
+    count = np.bincount(peaks.location, minlength=len(peaks.sites))
+    years = peaks.years[count > 0]
+    rate = count[count > 0] / years
+    if np.ptp(years) > 1e-5 * years.max() and np.ptp(rate) < 1e-5 * rate.max():
+        return float(rate.mean())
+    return None
+
+
+def _blocks_in_service(present: Bools) -> Ints:
+    """(sites,) all blocks, less a first or last silence that is too long for chance."""
+    ends = np.array([present.argmax(axis=0), present[::-1].argmax(axis=0)])
+    mean_gap = (len(present) - ends.sum(axis=0)) / present.sum(axis=0)
+    # The floor allows for a calm season at a site that sees nearly every other storm.
+    out_of_service = ends > np.maximum(LONG_SILENCE * mean_gap, len(present) / 20)
+    return np.asarray(len(present) - (ends * out_of_service).sum(axis=0))
+
+
+def _longest_silences(present: Bools, missed: float) -> Bools:
+    """Whole runs without a peak, longest first, that together come nearest to `missed` blocks."""
+    run = np.cumsum(present)
+    length = np.bincount(run, ~present)
+    order = np.argsort(-length, kind="stable")
+    taken = order[np.cumsum(length[order]) - length[order] / 2 < missed]
+    return np.isin(run, taken) & ~present
+
+
+@dataclass(frozen=True)
+class BasinEvents:
+    events: Events
+    locations: Ints  # (sites,) ascending, among those of the peaks
+    peak: Ints  # (events, sites) the index of each value among the peaks; -1 where there is none
+
+    @classmethod
+    def of(cls, peaks: Peaks, settings: Dependence) -> Self:
+        locations, places, notes = _chosen(peaks, settings)
+        peak, lesser = _largest(peaks, locations)
+        present = peak >= 0
+        if present.sum(axis=1).max() < 2:
+            raise InputError(
+                f"{peaks.source}: no storm has peaks at two sites, so nothing shows how they go "
+                "together. Add a storm or time column that tells which peaks belong to one storm."
+            )
+        notes.append(f"Each of the {peaks.storms:,} storm blocks is an event.")
+        if lesser:
+            notes.append(
+                f"Where a site has several peaks in a block, the largest stands for them all "
+                f"({lesser:,} of {lesser + present.sum():,} peaks are the lesser ones)."
+            )
+        silences = MissingPeaks.of(peaks, locations, present)
+
+        def at_peaks(values: Floats) -> Floats:
+            return np.where(present, values[peak], np.nan).astype(float)
+
+        events = Events(
+            at_peaks(peaks.value),
+            silences.calm,
+            places,
+            None if peaks.direction is None else at_peaks(peaks.direction),
+            silences.per_year,
+            peaks.response,
+            peaks.source,
+            (*peaks.notes, *notes, *silences.notes),
+            (*peaks.warnings, *silences.warnings(settings.probability)),
+        )
+        return cls(events, locations, peak)
+
+
+def _check_several(peaks: Peaks) -> None:
+    if peaks.location.min() == peaks.location.max():
+        raise InputError(
+            f"{peaks.source}: there is only one site, and dependence needs two or more. Give data "
+            "with several positions, or a table with a column for each site and data.sites."
+        )
+
+
+def position_names(lon: Floats, lat: Floats) -> tuple[str, ...]:
+    """Such as '90.5W 27N', which needs no quotes in YAML. Coincident sites are numbered."""
+    seen: Counter[str] = Counter()
+    names = []
+    for east, north in zip(((lon + 180) % 360 - 180).round(3), lat.round(3), strict=True):
+        name = f"{abs(east):g}{'W' if east < 0 else 'E'} {abs(north):g}{'S' if north < 0 else 'N'}"
+        seen[name] += 1
+        names.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
+    return tuple(names)
+
+
+def _chosen(peaks: Peaks, settings: Dependence) -> tuple[Ints, Places, list[str]]:
+    _check_several(peaks)
+    sites, most = peaks.sites, most_sites(settings)
+    count = np.bincount(peaks.location, minlength=len(sites))
+    wet = np.flatnonzero(count)
+    places = Places(position_names(sites.lon[wet], sites.lat[wet]), sites.lon[wet], sites.lat[wet])
+    named = named_sites(places, settings)
+    if wet.size <= most:
+        return wet, places, []
+    usable = count >= SPARSE * np.median(count[wet])
+    chosen, how = np.empty(0, int), "on a regular sub-grid"
+    if sites.grid:
+        cells = sub_grid(usable.reshape(sites.grid), wet[named].tolist(), most, _oblong(sites))
+        chosen = np.searchsorted(wet, cells)
+    if chosen.size < max(most / 3, 2):  # a ragged coast may have no sub-grid worth the name
+        chosen, how = spread_out(places, usable[wet], named, most), "evenly spread"
+    note = (
+        f"Kept {chosen.size:,} of {wet.size:,} locations, {how}"
+        f"{', with those that the config names' if named else ''}. 'dependence.most_sites' sets "
+        "how many, and 'data.area' where."
+    )
+    return wet[chosen], places.at(chosen), [note]
+
+
+def _oblong(sites: Sites) -> float:
+    """The width of a grid's cells over their height."""
+    rows, columns = sites.grid or (1, 1)
+    if min(rows, columns) == 1:
+        return 1.0
+    width = np.ptp(sites.lon) / (columns - 1) * np.cos(np.radians(sites.lat.mean()))
+    return float(width / (np.ptp(sites.lat) / (rows - 1)))
+
+
+def _largest(peaks: Peaks, locations: Ints) -> tuple[Ints, int]:
+    """(events, sites) indices of peaks, and how many others they stand for."""
+    column = np.full(len(peaks.sites), -1, np.int32)
+    column[locations] = np.arange(locations.size)
+    index = np.flatnonzero(column[peaks.location] >= 0)
+    index = index[np.argsort(-peaks.value[index], kind="stable")]
+    entry = peaks.storm[index].astype(np.intp) * locations.size + column[peaks.location[index]]
+    entries, first = np.unique(entry, return_index=True)
+    peak = np.full((peaks.storms, locations.size), -1)
+    peak.flat[entries] = index[first]
+    return peak, index.size - first.size

@@ -1,0 +1,172 @@
+"""What every margin gives a dependence model, the standard scales, and data already on one.
+
+Everything is passed as a chance of exceedance, which keeps its precision in the far tail.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol, Self
+
+import numpy as np
+
+from evx_hpc.arrays import Floats, Ints
+from evx_hpc.dependence.events.events import Events, about_site
+from evx_hpc.errors import InputError
+
+# The greatest gap between a site's distribution and the declared one (Kolmogorov's distance) may
+# be that of a rough marginal fit, plus what chance gives once in 100,000 samples.
+ROUGH_FIT, DOUBTFUL_FIT, BY_CHANCE = 0.1, 0.03, 2.5
+TINY = 1e-15
+REMEDY = "If the values are as measured, set 'dependence.margins' to fitted."
+
+
+class Margins(Protocol):
+    """The distribution at each site in each event, which may vary with the event's covariates."""
+
+    @property
+    def chance(self) -> Floats:
+        """(events, sites) of exceeding what was seen, in (0, 1); NaN where not observed."""
+
+    @property
+    def draws(self) -> Floats:
+        """(draws, events, sites) `chance` under other plausible margins. None: (0, ...)."""
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the margins are, a sentence each."""
+
+    @property
+    def warnings(self) -> tuple[str, ...]: ...
+
+    def chance_above(self, level: Floats) -> Floats:
+        """(events, sites) of exceeding (sites,) levels, given each event's covariates."""
+
+    def level(self, chance: Floats, event: Ints) -> Floats:
+        """(n, sites) values that have these chances, given the covariates of (n,) events."""
+
+
+def to_frechet(chance: Floats) -> Floats:
+    """z, where P(Z > z) = 1 - exp(-1 / z)."""
+    return -1 / np.log1p(-chance)
+
+
+def from_frechet(value: Floats) -> Floats:
+    return -np.expm1(-1 / value)
+
+
+def to_laplace(chance: Floats) -> Floats:
+    """x, where P(X > x) = exp(-x) / 2 above 0, and symmetrically below."""
+    value: Floats = np.sign(chance - 0.5) * np.log(2 * np.minimum(chance, 1 - chance))
+    return value
+
+
+def from_laplace(value: Floats) -> Floats:
+    tail = np.exp(-abs(value)) / 2
+    return np.where(value > 0, tail, 1 - tail)
+
+
+@dataclass(frozen=True)
+class Scale:
+    title: str
+    lowest: float
+    highest: float
+    chance: Callable[[Floats], Floats]
+    level: Callable[[Floats], Floats]
+
+
+def _complement(value: Floats) -> Floats:
+    return 1 - value
+
+
+SCALES = {
+    "frechet": Scale("unit Fréchet", 0, np.inf, from_frechet, to_frechet),
+    "laplace": Scale("standard Laplace", -np.inf, np.inf, from_laplace, to_laplace),
+    "uniform": Scale("uniform", 0, 1, _complement, _complement),
+}
+
+
+@dataclass(frozen=True)
+class DeclaredMargins:
+    scale: Scale
+    chance: Floats
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    @classmethod
+    def of(cls, events: Events, kind: str) -> Self:
+        scale = SCALES[kind]
+        _check_range(events, scale)
+        chance = _chance(scale, events.value)
+        warnings = _check_distribution(events, scale, chance)
+        notes = [f"The values are on the {scale.title} scale, as 'dependence.margins' says."]
+        if (ends := (events.value == scale.lowest) | (events.value == scale.highest)).any():
+            # Ranks over n, or rounding, give these. They lie beyond every other value.
+            low = np.fmin.reduce(np.where(ends, np.nan, chance), initial=1 / len(events))
+            high = np.fmin.reduce(np.where(ends, np.nan, 1 - chance), initial=1 / len(events))
+            chance = np.where(ends, np.where(chance < 0.5, low / 2, 1 - high / 2), chance)
+            notes.append(
+                f"Values at the very end of the scale ({ends.sum():,}) were moved inside it, half "
+                "way to the site's nearest other value at most."
+            )
+        return cls(scale, np.clip(chance, 1e-300, 1 - TINY), tuple(notes), warnings)
+
+    @property
+    def draws(self) -> Floats:
+        return np.empty((0, *self.chance.shape))
+
+    def chance_above(self, level: Floats) -> Floats:
+        return np.broadcast_to(_chance(self.scale, level), self.chance.shape).copy()
+
+    def level(self, chance: Floats, event: Ints) -> Floats:
+        return self.scale.level(np.clip(chance, 1e-300, 1 - TINY))
+
+
+def _chance(scale: Scale, value: Floats) -> Floats:
+    with np.errstate(divide="ignore", over="ignore"):
+        return scale.chance(np.clip(value, scale.lowest, scale.highest) + 0.0)  # no minus zero
+
+
+def _check_range(events: Events, scale: Scale) -> None:
+    if (outside := (events.value < scale.lowest) | (events.value > scale.highest)).any():
+        event, site = np.argwhere(outside)[0]
+        raise InputError(
+            f"{about_site(events, site)} has the value {events.value[event, site]:g}, but the "
+            f"{scale.title} scale runs from {scale.lowest:g} to {scale.highest:g}. "
+            + _remedy(events)
+        )
+
+
+def _check_distribution(events: Events, scale: Scale, chance: Floats) -> tuple[str, ...]:
+    """Site by site, since events are independent and sites are not. Returns any warning."""
+    excess = _excess(chance)
+    site = int(excess.argmax())
+    if excess[site] <= DOUBTFUL_FIT:
+        return ()
+    shares = np.array([0.1, 0.5, 0.9])
+    seen, due = (
+        ", ".join(f"{value:.3g}" for value in values)
+        for values in (np.nanquantile(events.value[:, site], shares), scale.level(1 - shares))
+    )
+    finding = (
+        f"the {scale.title} scale that 'dependence.margins' declares: its 10%, 50% and 90% points "
+        f"are {seen}, and should be near {due}."
+    )
+    if excess[site] > ROUGH_FIT:
+        raise InputError(f"{about_site(events, site)} is not on {finding} {_remedy(events)}")
+    return (f"{about_site(events, site)} is only roughly on {finding} {REMEDY}",)
+
+
+def _excess(chance: Floats) -> Floats:
+    """(sites,) Kolmogorov's distance from uniform, less what chance can account for."""
+    ordered, count = np.sort(chance, axis=0), np.maximum((~np.isnan(chance)).sum(axis=0), 1)
+    middle = (np.arange(len(chance))[:, None] + 0.5) / count
+    distance = np.fmax.reduce(abs(ordered - middle), initial=0) + 0.5 / count
+    return np.asarray(distance - BY_CHANCE / np.sqrt(count))
+
+
+def _remedy(events: Events) -> str:
+    for kind, scale in SCALES.items():
+        inside = not ((events.value < scale.lowest) | (events.value > scale.highest)).any()
+        if inside and _excess(_chance(scale, events.value)).max() <= 0:
+            return f"The values look {scale.title}: if so, set 'dependence.margins' to {kind}."
+    return REMEDY

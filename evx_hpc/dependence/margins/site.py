@@ -1,0 +1,196 @@
+"""Margins from each site alone: a GP above a threshold, and the empirical distribution below."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from evx_hpc.arrays import Floats, Ints
+from evx_hpc.config.schema import Dependence
+from evx_hpc.dependence.events.events import Events, margin_uncertainty, named, refusal
+from evx_hpc.marginal import pareto
+from evx_hpc.marginal.streams import Stream, generator
+from evx_hpc.tasks import Mapper
+
+DRAWS = 50  # of a site's margin
+FEWEST_EXCEEDANCES, FEW_EXCEEDANCES = 10, 30
+FEWEST_DISTINCT = 3  # exceedances, for two parameters
+PLAUSIBLE_SHAPE = 0.5  # of either sign
+MOST_RARER = 10  # times that a draw may make a value, which can lie beyond that draw's endpoint
+
+LOWEST_SHAPE, HIGHEST_SHAPE = -0.9, 3.0  # at -1 the likelihood has no maximum
+IMPOSSIBLE = 1e-6  # a chance, under a site's own fit, of the record holding its highest value
+
+
+@dataclass(frozen=True)
+class SiteSample:
+    """What one site saw, with no two events equal."""
+
+    peaks: Ints  # the events that have a value, highest first
+    value: Floats  # theirs, with ties spread
+    calm: Ints  # the calm events, in a seeded order
+    threshold: float
+
+    @classmethod
+    def of(cls, events: Events, site: int, probability: float, seed: int) -> Self:
+        random = np.random.default_rng([seed, Stream.MARGINS, 1, site])
+        column, calm = events.value[:, site].astype(float), events.calm[:, site]
+        peaks = random.permutation(np.flatnonzero(~np.isnan(column) & ~calm))
+        peaks = peaks[np.argsort(column[peaks], kind="stable")]
+        value = column[peaks]
+        if value.size == 0 or not np.isfinite(value).all():
+            problem = "has an infinite value" if value.size else "has no values"
+            raise refusal(events, site, problem, "Correct the data, or leave the site out.")
+        # 1.7 and 1.7000000000000002 are one rounded value, and come in no order of their own.
+        group = np.cumsum(np.diff(value, prepend=value[0]) > 1e-9 * abs(value))
+        if group[-1] == 0:
+            problem = f"has no value but {value[0]:g}"
+            raise refusal(events, site, problem, "Correct the data, or leave the site out.")
+        peaks = peaks[np.lexsort((random.uniform(size=group.size), group))]
+        spread = _spread(value, group)
+        # All of a tie stays below the threshold: inside one, it would make a heap of tiny excesses.
+        last = group[int(probability * (value.size - 1))]
+        below = int(np.searchsorted(group, last, side="right"))
+        if value.size - below < FEWEST_EXCEEDANCES or group[-1] - last < FEWEST_DISTINCT:
+            raise refusal(
+                events,
+                site,
+                f"has {value.size - below} values ({group[-1] - last} distinct) above its "
+                f"{probability:g} quantile, and a tail needs {FEWEST_EXCEEDANCES} "
+                f"({FEWEST_DISTINCT} distinct)",
+                "Lower 'dependence.margin_probability', give more events, or leave the site out.",
+            )
+        threshold = float(max(np.quantile(spread, probability), spread[below - 1]))
+        return cls(peaks[::-1], spread[::-1], random.permutation(np.flatnonzero(calm)), threshold)
+
+    @property
+    def excess(self) -> Floats:
+        return self.value[self.value > self.threshold] - self.threshold
+
+
+def _spread(value: Floats, group: Ints) -> Floats:
+    """Ascending values, with each tie laid evenly over the interval that was rounded to it."""
+    count = np.bincount(group)
+    first = np.cumsum(count) - count
+    centre = value[first]
+    gaps = np.diff(centre)
+    room = np.minimum(np.append(gaps, np.inf), np.append(np.inf, gaps))
+    width = np.minimum(np.minimum(room, np.median(gaps)), np.where(centre > 0, centre, np.inf))
+    offset = (np.arange(value.size) - first[group] + 0.5) / count[group] - 0.5
+    spread: Floats = centre[group] + width[group] * offset
+    return spread
+
+
+def tail_warnings(events: Events, exceedances: Sequence[int], shape: Floats) -> tuple[str, ...]:
+    warnings = []
+    if (few := np.flatnonzero(np.array(exceedances) < FEW_EXCEEDANCES)).size:
+        warnings.append(
+            f"The tail at {named(events.places, few)} rests on as few as {min(exceedances)} "
+            "exceedances. Lower 'dependence.margin_probability', or give more events."
+        )
+    if (odd := np.flatnonzero(abs(shape) > PLAUSIBLE_SHAPE)).size:
+        warnings.append(
+            f"The GP shape at {named(events.places, odd)} is implausible, reaching "
+            f"{shape[abs(shape).argmax()]:.2f}. Look for outliers or capped values, or change "
+            "'dependence.margin_probability'."
+        )
+    return tuple(warnings)
+
+
+def fit_pareto(excess: Floats, weight: Floats) -> tuple[float, float]:
+    """The likeliest shape and scale, by a search in xi / sigma, given which xi is explicit."""
+    excess, share = excess[weight > 0], weight[weight > 0] / weight.sum()
+    top = excess.max()
+    # Of log(1 + top xi / sigma), so the endpoint is never below `top`. Fill values lie far out.
+    grid = np.append(np.linspace(-15, 25, 33), [40, 60, 100, 200])
+    for _ in range(6):
+        ratio = pareto.off_zero(np.expm1(grid)) / top
+        mean_log = np.log1p(ratio[:, None] * excess) @ share
+        shape = np.maximum(mean_log, LOWEST_SHAPE)
+        best = int(np.argmin(np.log(shape / ratio) + (1 + 1 / shape) * mean_log))
+        grid = np.linspace(grid[max(best - 1, 0)], grid[min(best + 1, grid.size - 1)], 33)
+    return float(shape[best]), float(shape[best] / ratio[best])
+
+
+@dataclass(frozen=True)
+class SiteMargins:
+    chance: Floats  # (events, sites)
+    draws: Floats  # (draws, events, sites)
+    threshold: Floats  # (sites,) u
+    share: Floats  # (sites,) the chance of exceeding u
+    shape: Floats  # (sites,) xi
+    scale: Floats  # (sites,) sigma
+    bodies: tuple[Floats, ...]  # (2, knots) for each site: rising chances, and levels from u down
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    @classmethod
+    def of(cls, events: Events, settings: Dependence, seed: int, mapper: Mapper) -> Self:
+        count, probability = len(events), settings.margin_probability
+        samples = [SiteSample.of(events, s, probability, seed) for s in range(len(events.places))]
+        copies = generator(seed, Stream.MARGINS).multinomial(count, [1 / count] * count, DRAWS)
+        weights = np.vstack([np.ones(count), copies])
+        done = [each.value for each in mapper(_fit, weights, samples, "fitting margins")]
+        chances = np.stack([chance for chance, _, _ in done], axis=-1)
+        share, shape, scale = np.array([tail for _, tail, _ in done]).T
+        possible = np.nanmin(chances[0], axis=0) * count > IMPOSSIBLE
+        for site in np.flatnonzero(~((shape < HIGHEST_SHAPE) & possible)):
+            raise refusal(
+                events,
+                int(site),
+                f"has a tail that no GP fits, with values up to {samples[site].value[0]:g}",
+                "Look for fill values and outliers, or change 'dependence.margin_probability'.",
+            )
+        note = (
+            f"Each site has its own GP above its {probability:g} quantile, and the empirical "
+            f"distribution below. {margin_uncertainty(f'{DRAWS} resamples of whole events')}"
+        )
+        return cls(
+            chances[0],
+            np.maximum(chances[1:], chances[0] / MOST_RARER),
+            np.array([sample.threshold for sample in samples]),
+            share,
+            shape,
+            scale,
+            tuple(body for _, _, body in done),
+            (note,),
+            tail_warnings(events, [sample.excess.size for sample in samples], shape),
+        )
+
+    def chance_above(self, level: Floats) -> Floats:
+        chance = self.share * pareto.survivor(level - self.threshold, self.shape, self.scale)
+        for site in np.flatnonzero(level < self.threshold):
+            chances, levels = self.bodies[site]
+            chance[site] = np.interp(level[site], levels[::-1], chances[::-1])
+        return np.tile(chance, (len(self.chance), 1))
+
+    def level(self, chance: Floats, event: Ints) -> Floats:
+        """A calm event is given the site's lowest peak, which is all that is known of it."""
+        within = np.clip(chance / self.share, 1e-100, 1)
+        body = [np.interp(each, *knots) for each, knots in zip(chance.T, self.bodies, strict=True)]
+        level: Floats = np.transpose(body) + pareto.excess_at(within, self.shape, self.scale)
+        return level
+
+
+def _fit(weights: Floats, sample: SiteSample) -> tuple[Floats, Floats, Floats]:
+    """Chances under each row of event weights, and the first row's tail and body."""
+    order, excess = np.append(sample.peaks, sample.calm), sample.excess
+    weight, above = weights[:, order], excess.size
+    total = weight.sum(axis=1, keepdims=True) + 1
+    # With equal weights this is rank / (n + 1); an event that a resample lacks stays inside (0, 1).
+    ranked = (np.cumsum(weight, axis=1) - weight / 2 + 0.5) / total
+    share = (weight[:, :above].sum(axis=1, keepdims=True) + 0.5) / total
+    fits = [
+        fit_pareto(excess, each if np.count_nonzero(each) >= FEWEST_DISTINCT else np.ones(above))
+        for each in weight[:, :above]
+    ]
+    shape, scale = np.array(fits).T[..., None]
+    ranked[:, :above] = share * pareto.survivor(excess, shape, scale)
+    chance = np.full(weights.shape, np.nan)
+    chance[:, order] = ranked
+    body = [
+        np.append(share[0], ranked[0, above : sample.peaks.size]),
+        np.append(sample.threshold, sample.value[above:]),
+    ]
+    return chance, np.append(share[0], fits[0]), np.array(body)

@@ -1,0 +1,55 @@
+"""Every check, in the order of the report."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from evx_hpc.arrays import Floats
+from evx_hpc.config import Config
+from evx_hpc.diagnostics import convergence as procedure
+from evx_hpc.diagnostics import limits, outliers, tail_fit, threshold, trend
+from evx_hpc.diagnostics.residuals import Residuals, thinned_locations
+from evx_hpc.diagnostics.verdict import State, Verdict
+from evx_hpc.marginal.model import FittedModel
+from evx_hpc.marginal.streams import Stream, generator
+
+NEEDING_A_FIT = (
+    tail_fit.verdict,
+    threshold.verdict,
+    outliers.verdict,
+    trend.verdict,
+    procedure.penalties,
+    limits.depth,
+)
+
+
+def run_checks(
+    model: FittedModel, config: Config, periods: Sequence[float], levels: Floats
+) -> list[Verdict]:
+    """`levels` is (locations, periods), over all sectors and seasons, and NaN on land."""
+    if model.failures:
+        why = ("The fit failed, so there is nothing to check.", "See 'Failed fits' first.")
+        of_the_fit = [verdict(State.UNCHECKED, *why) for verdict in NEEDING_A_FIT]
+    else:
+        of_the_fit = _of_the_fit(model, config, periods, levels)
+    return [
+        procedure.check_convergence(model),
+        *of_the_fit,
+        limits.check_extrapolation(model.peaks, periods),
+    ]
+
+
+def _of_the_fit(
+    model: FittedModel, config: Config, periods: Sequence[float], levels: Floats
+) -> list[Verdict]:
+    random = partial(generator, config.seed, Stream.CHECKS)
+    locations = thinned_locations(model, random(0))
+    central, lowest = Residuals.of(model, model.central, locations), model.fits[0]
+    at_lowest = central if lowest is model.central else Residuals.of(model, lowest, locations)
+    return [
+        tail_fit.check_tail_fit(central, random(1)),
+        threshold.check_threshold(at_lowest, lowest, random(2)),
+        outliers.check_outliers(model, config.seed),
+        trend.check_trend(central, random(3)),
+        procedure.check_penalties(model, config),
+        limits.check_depth(model.peaks, periods, levels),
+    ]

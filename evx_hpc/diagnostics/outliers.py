@@ -1,0 +1,125 @@
+"""Observed peaks that the model makes implausible. Every location is examined."""
+
+from functools import partial
+
+import numpy as np
+
+from evx_hpc.arrays import Floats, Ints, largest_of_each, starts_of
+from evx_hpc.data.calendar import date_of
+from evx_hpc.data.peaks import Peaks
+from evx_hpc.data.sectors import MONTHS
+from evx_hpc.diagnostics.residuals import FALSE_ALARMS
+from evx_hpc.diagnostics.verdict import State, Verdict, amount, place
+from evx_hpc.marginal import pareto
+from evx_hpc.marginal.covariates.sample import exceeds, flat_bins
+from evx_hpc.marginal.fitting.cross_validation import assign_folds
+from evx_hpc.marginal.local.fit import LocalFit
+from evx_hpc.marginal.model import FittedModel, Parameters
+from evx_hpc.text import counted
+
+verdict = partial(Verdict, "outliers", "Implausible peaks")
+
+SUSPECTS = 10  # storms that are also judged by a fit that never saw them
+LOCAL_ERROR = 0.1  # of log nu in one bin, where it varies with covariates
+LISTED = 3
+
+
+def check_outliers(model: FittedModel, seed: int) -> Verdict:
+    peaks = model.peaks
+    fitted = model.central.on_bins(model)
+    bins = flat_bins(peaks, model.domain)
+    above = np.flatnonzero(exceeds(peaks.value, fitted.threshold.take(bins)))
+    bins = bins[above]
+    excess = peaks.value[above] - fitted.threshold.take(bins)
+    surprise = -pareto.log_survivor(excess, fitted.shape.take(bins), fitted.scale.take(bins))
+    surprise[np.isnan(surprise)] = np.inf
+
+    worst = largest_of_each(surprise, starts_of(peaks.storm[above]))
+    worst = worst[np.argsort(-surprise[worst], kind="stable")]
+    trials = independent_trials(surprise[worst], above.size)
+    chance, top = np.exp(-surprise[worst]), worst[:SUSPECTS]
+    suspects = fitted.each(lambda field: field.take(bins[top]))
+    shape, log_nu = _without_own_storm(model, seed, above[top], bins[top], suspects)
+    error = float(worst.size**-0.5)
+    nu_error = float(np.hypot(error, LOCAL_ERROR if model.domain.axes else 0))
+    unseen = predictive_survivor(excess[top], shape, log_nu, error, nu_error)
+    chance[:SUSPECTS] = np.fmin(chance[:SUSPECTS], unseen)
+    faulty = worst[trials * chance <= FALSE_ALARMS["outliers"] / 2]  # half for each way of judging
+
+    if not faulty.size:
+        return verdict(
+            State.PASSED,
+            "No peak is too large for the model. The most surprising is "
+            f"{_described(peaks, above[worst[0]])}, which is within chance for a record this size.",
+        )
+    listed = []
+    for each in faulty[:LISTED]:
+        u, shape, scale = (f[bins[each]] for f in (fitted.threshold, fitted.shape, fitted.scale))
+        if np.isinf(surprise[each]) and shape < 0:
+            limit = f"beyond the model's upper limit of {amount(u - scale / shape, peaks)}"
+        else:
+            likely = u + pareto.excess_at(np.array(1 / trials), shape, scale)
+            limit = f"where the record should reach about {amount(float(likely), peaks)}"
+        listed.append(f"{_described(peaks, above[each])}, {limit}")
+    return verdict(
+        State.ATTENTION,
+        f"The model makes the peaks of {counted(faulty.size, 'storm')} implausible"
+        f"{', among them' if faulty.size > LISTED else ''}: {'; '.join(listed)}.",
+        "Look these peaks up in the data. If they are errors, correct them or exclude them with "
+        "'data.valid_range'. If they are real, the return levels there may be too low: raise "
+        "'threshold.probability', or add to 'covariates'.",
+    )
+
+
+def independent_trials(storm_surprise: Floats, exceedances: int) -> float:
+    """How many independent exceedances the record is worth, from each storm's worst, descending.
+
+    Among n independent ones, the k-th largest surprise is about log(n / k).
+    """
+    rank = min(SUSPECTS, storm_surprise.size)
+    estimate = rank * np.exp(min(storm_surprise[rank - 1], 50))
+    return float(np.clip(estimate, storm_surprise.size, exceedances))
+
+
+def predictive_survivor(
+    excess: Floats, shape: Floats, log_nu: Floats, shape_error: float, nu_error: float
+) -> Floats:
+    """1 - G(y), averaged over independent normal errors in xi and log nu."""
+    node, weight = np.polynomial.hermite_e.hermegauss(21)
+    shapes = np.maximum(shape + shape_error * node[:, None, None], -0.95)
+    scales = pareto.scale_from(shapes, log_nu + nu_error * node[:, None])
+    return np.asarray(weight @ (weight @ pareto.survivor(excess, shapes, scales)) / (2 * np.pi))
+
+
+def _without_own_storm(
+    model: FittedModel, seed: int, index: Ints, bins: Ints, fitted: Parameters
+) -> Floats:
+    """(2, peaks): xi and log nu for each, from a fit that left its storm out; NaN if there is none.
+
+    A wild peak drags the tail of a small sample up after it, and so hides from the main fit.
+    """
+    found, peaks, fit = np.full((2, index.size), np.nan), model.peaks, model.central
+    if isinstance(fit, LocalFit):
+        changes = [fit.without_storm(model, peaks.location[i], peaks.storm[i]) for i in index]
+        found = np.array([fitted.shape, np.log(fitted.scale * (1 + fitted.shape))])
+        return np.asarray(found + np.transpose(changes))
+    if (table := fit.tables.get("gp")) is None:
+        return found
+    fold = assign_folds(peaks, table.status.shape[1], seed)[peaks.storm[index]]
+    for each in np.unique(fold[table.status[table.chosen, fold] == 0]):
+        held = fold == each
+        coefficients = table.coefficients[table.chosen, each].astype(np.float64)
+        shape, last = model.domain.basis.expand(coefficients)[:, bins[held]]
+        found[:, held] = shape, model.domain.log_nu(shape, last)
+    return found
+
+
+def _described(peaks: Peaks, index: int) -> str:
+    text = amount(peaks.value[index], peaks) + place(peaks.sites, peaks.location[[index]])
+    if peaks.time is not None and np.isfinite(peaks.time[index]):
+        text += f" on {date_of(peaks.time[index], peaks.calendar)}"
+    elif peaks.season is not None and np.isfinite(peaks.season[index]):
+        text += f" in {MONTHS[int(peaks.season[index] // 30) % 12].label}"
+    if peaks.direction is not None and np.isfinite(peaks.direction[index]):
+        text += f" from {peaks.direction[index]:.0f}°"
+    return text

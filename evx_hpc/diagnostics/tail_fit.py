@@ -1,0 +1,279 @@
+"""Whether the exceedances fit in size, shape and number, in every region, sector and month."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from evx_hpc.arrays import Bools, Floats, Ints
+from evx_hpc.data.sectors import MONTHS, OCTANTS, Arc, bin_shares
+from evx_hpc.diagnostics.residuals import (
+    FALSE_ALARMS,
+    FEWEST_STORMS,
+    LARGEST_RESIDUAL,
+    Residuals,
+    blocks_of,
+    centred,
+    family_chance,
+    ratio,
+)
+from evx_hpc.diagnostics.verdict import State, Verdict, for_misfit
+from evx_hpc.marginal.covariates.sample import years_behind
+
+verdict = partial(Verdict, "tail_fit", "Fit by region, sector and month")
+
+NEGLIGIBLE = {"size": (1 / 1.15 - 1, 0.15), "shape": (-0.1, 0.1), "number": (1 / 1.3 - 1, 0.3)}
+"""Effects within these limits pass, however significant."""
+
+
+@dataclass(frozen=True)
+class Groups:
+    """The whole circle, its standard parts, and each run of three parts, in every area."""
+
+    covariate: str  # "direction" or "season"
+    arcs: tuple[Arc, ...]
+    areas: Floats  # (areas, regions)
+    part: Ints  # (peaks,) into `arcs`, or one past the last where unknown
+    key: Ints  # (peaks,) flat index into (blocks, regions, parts)
+    blocks: int
+
+    @classmethod
+    def of(cls, residuals: Residuals, covariate: str) -> Self:
+        by_sector = covariate == "direction"
+        arcs, part = (OCTANTS, residuals.octant()) if by_sector else (MONTHS, residuals.month())
+        block, blocks = blocks_of(residuals.storm)
+        cell = block * residuals.areas.shape[1] + residuals.region[residuals.row]
+        return cls(covariate, arcs, residuals.areas, part, cell * (len(arcs) + 1) + part, blocks)
+
+    @property
+    def spans(self) -> Floats:
+        """(spans, parts) of 0 and 1. Only the first, the whole circle, holds unknown angles."""
+        single = np.eye(len(self.arcs))
+        triple = single + np.roll(single, 1, axis=1) + np.roll(single, -1, axis=1)
+        known = np.pad(np.vstack([single, triple]), ((0, 0), (0, 1)))
+        return np.vstack([np.ones(len(self.arcs) + 1), known])
+
+    def sums(self, values: Floats) -> Floats:
+        """(blocks, areas, spans) sums of a value for each peak."""
+        shape = (self.blocks, self.areas.shape[1], len(self.arcs) + 1)
+        return self.gathered(np.bincount(self.key, values, np.prod(shape)).reshape(shape) * 1.0)
+
+    def gathered(self, table: Floats) -> Floats:
+        """From (..., regions, parts) to (..., areas, spans)."""
+        return self.areas @ table @ self.spans.T
+
+    def span_name(self, span: int) -> str:
+        if span == 0:
+            return ""
+        run, middle = divmod(span - 1, len(self.arcs))
+        before, own, after = (self.arcs[(middle + k) % len(self.arcs)].label for k in (-1, 0, 1))
+        label = f"{before} to {after}" if run else own
+        return f" from the {label} sector" if self.covariate == "direction" else f" in {label}"
+
+
+@dataclass(frozen=True)
+class Misfit:
+    """Arrays are (areas, spans) unless marked."""
+
+    kind: str  # "size", "shape" or "number"
+    groups: Groups
+    total: Floats  # of the scores; 0 on average under the model
+    weight: Floats  # the number of exceedances: observed, or for "number" expected
+    noise: Floats  # (blocks, areas, spans) each block's centred part of the total
+    least_variance: Floats  # of the total; infinite where there are too few storms to tell
+
+    @property
+    def effect(self) -> Floats:
+        return ratio(self.total, self.weight)
+
+    @property
+    def statistic(self) -> Floats:
+        """The total over its standard error.
+
+        The scores are skewed: a group that happens to lack a severe storm has a low total and a
+        low spread at once. So the spread counts as no less than that usual in the area.
+        """
+        variance = np.maximum(np.sum(self.noise**2, axis=0), self.least_variance)
+        return ratio(self.total, np.sqrt(variance))
+
+
+def size_score(surprise: Floats) -> Floats:
+    """E - 1. Its mean is about the relative error of the scale."""
+    return np.asarray(surprise - 1 + np.exp(-LARGEST_RESIDUAL))
+
+
+def shape_score(surprise: Floats) -> Floats:
+    """The second Laguerre polynomial of E. Its mean is about the error of the shape."""
+    lost_to_cap = (LARGEST_RESIDUAL - 1) * np.exp(-LARGEST_RESIDUAL)
+    return np.asarray(surprise**2 / 2 - 2 * surprise + 1 + lost_to_cap)
+
+
+def misfits(residuals: Residuals, groups: Groups) -> list[Misfit]:
+    above, surprise = 1.0 * residuals.above, residuals.surprise(residuals.excess)
+    count = groups.sums(above)
+    modelled = groups.covariate in residuals.model.domain
+    found = [
+        _of_scores("size", groups, groups.sums(above * size_score(surprise)), count),
+        _of_scores("shape", groups, groups.sums(above * shape_score(surprise)), count),
+        _against_rate(residuals, groups),
+    ]
+    return found if modelled else [*found, _against_share(residuals, groups, count)]
+
+
+def _of_scores(kind: str, groups: Groups, sums: Floats, count: Floats) -> Misfit:
+    noise = centred(sums, count)
+    least = _usual_variance(noise, count) + _too_few(count)
+    return Misfit(kind, groups, sums.sum(axis=0), count.sum(axis=0), noise, least)
+
+
+def _usual_variance(noise: Floats, count: Floats) -> Floats:
+    """Of a sum of unit-variance scores, correlated within a storm as they are in the whole area."""
+    singles, pairs = count.sum(axis=0), np.sum(count * (count - 1), axis=0)
+    correlation = ratio(np.sum(noise**2, axis=0) - singles, pairs)[:, :1]
+    return np.asarray(singles + np.clip(correlation, 0, 1) * pairs)
+
+
+def _too_few(count: Floats) -> Floats:
+    return np.where(np.count_nonzero(count, axis=0) < FEWEST_STORMS, np.inf, 0)
+
+
+def _against_rate(residuals: Residuals, groups: Groups) -> Misfit:
+    """Counts against the fitted rate. A storm brings a cluster of them, so they are compound."""
+    count = groups.sums(residuals.above * _gap_weights(residuals))
+    expected = groups.gathered(_expected_counts(residuals, groups))
+    cluster = ratio(np.sum(count**2, axis=0), count.sum(axis=0))[:, :1]
+    testable = np.maximum(expected, count.sum(axis=0)) >= FEWEST_STORMS * cluster
+    # A model without this covariate says nothing of how the storms are shared along it.
+    testable[:, 1:] &= groups.covariate in residuals.model.domain
+    least = np.where(testable, expected * np.maximum(cluster, 1), np.inf)
+    total, noise = count.sum(axis=0) - expected, count - count.mean(axis=0)
+    return Misfit("number", groups, total, expected, noise, least)
+
+
+def _gap_weights(residuals: Residuals) -> Floats:
+    """Without a season, the rate was fitted with the months less observed weighted up."""
+    peaks = residuals.model.peaks
+    exposure = peaks.exposure[residuals.locations]
+    if peaks.season is None or "season" in residuals.model.domain or not np.ptp(exposure, 1).any():
+        return np.ones(residuals.row.size)
+    years = years_behind(exposure, residuals.row, peaks.season[residuals.index], False)
+    return ratio(exposure.mean(axis=1)[residuals.row], years)
+
+
+def _expected_counts(residuals: Residuals, groups: Groups) -> Floats:
+    """(regions, parts) exceedances in the time observed."""
+    model = residuals.model
+    years = model.peaks.exposure[residuals.locations].reshape(residuals.locations.size, 12, -1)
+    in_month = bin_shares(model.domain.centres("season"), MONTHS)
+    in_octant = bin_shares(model.domain.centres("direction"), OCTANTS)
+    expected = years.mean(axis=2)[..., None] * (in_month @ residuals.parameters.rate @ in_octant.T)
+    table = np.zeros((groups.areas.shape[1], len(groups.arcs) + 1))
+    along = expected.sum(axis=1 if groups.covariate == "direction" else 2)
+    np.add.at(table[:, :-1], residuals.region, along)
+    return table
+
+
+def _against_share(residuals: Residuals, groups: Groups, count: Floats) -> Misfit:
+    """If a covariate can be left out, the share of peaks above the threshold is even along it."""
+    stratum, domain = residuals.row, residuals.model.domain
+    if "season" in domain:
+        stratum = residuals.region[stratum] * 13 + residuals.month()
+    elif "direction" in domain:
+        stratum = residuals.region[stratum] * 9 + residuals.octant()
+    share = ratio(1.0 * np.bincount(stratum, residuals.above), 1.0 * np.bincount(stratum))[stratum]
+    peaks, expected = groups.sums(np.ones(share.size)), groups.sums(share)
+    noise = centred(count - expected, peaks)
+    each = ratio(groups.sums(share * (1 - share)).sum(axis=0), peaks.sum(axis=0))
+    least = each * _usual_variance(ratio(noise, np.sqrt(each)), peaks) + _too_few(peaks)
+    total = np.sum(count - expected, axis=0)
+    return Misfit("number", groups, total, expected.sum(axis=0), noise, least)
+
+
+def check_tail_fit(residuals: Residuals, random: np.random.Generator) -> Verdict:
+    peaks, domain = residuals.model.peaks, residuals.model.domain
+    covariates = [name for name in ("direction", "season") if getattr(peaks, name) is not None]
+    if not covariates and residuals.locations.size == 1:
+        return verdict(
+            State.UNCHECKED,
+            "One site with no directions or seasons has no parts to compare.",
+            "If the data hold them, name them in 'data.variables.direction' and "
+            "'data.variables.time'.",
+        )
+    found = [
+        misfit
+        for name in covariates or ["direction"]
+        for misfit in misfits(residuals, Groups.of(residuals, name))
+    ]
+    if not any(np.isfinite(misfit.least_variance).any() for misfit in found):
+        return verdict(
+            State.UNCHECKED,
+            f"Fewer than {FEWEST_STORMS} storms exceed the threshold, too few to compare.",
+            "Lower 'threshold.probability' or 'threshold.value', or use a longer record.",
+        )
+    worst = _worst_of_each_covariate(found, _faults(found, random))
+    if not worst:
+        parts = ["region"] * (residuals.locations.size > 1)
+        parts += [{"direction": "sector", "season": "month"}[name] for name in covariates]
+        return verdict(
+            State.PASSED,
+            "The size, tail shape and number of the exceedances show no misfit that is both "
+            f"beyond chance and large enough to matter, by {' or by '.join(parts)}.",
+        )
+    return verdict(
+        State.ATTENTION,
+        " ".join(_finding(residuals, *fault) for fault in worst.values()),
+        " ".join(for_misfit(domain, name, fault[0].kind) for name, fault in worst.items()),
+    )
+
+
+def _faults(found: list[Misfit], random: np.random.Generator) -> list[Bools]:
+    """For each misfit, the groups where it is beyond chance and not negligible."""
+    statistic = np.concatenate([misfit.statistic.ravel() for misfit in found])
+    noise = np.hstack([misfit.noise.reshape(len(misfit.noise), -1) for misfit in found])
+    tested = np.concatenate([np.isfinite(misfit.least_variance).ravel() for misfit in found])
+    significant = family_chance(statistic, noise[:, tested], random) <= FALSE_ALARMS["tail_fit"]
+    pieces = np.split(significant, np.cumsum([misfit.total.size for misfit in found[:-1]]))
+    return [
+        piece.reshape(m.total.shape) & (m.effect != np.clip(m.effect, *NEGLIGIBLE[m.kind]))
+        for m, piece in zip(found, pieces, strict=True)
+    ]
+
+
+def _worst_of_each_covariate(
+    found: list[Misfit], faults: list[Bools]
+) -> dict[str, tuple[Misfit, int, int]]:
+    """The clearest fault along each covariate, with its area and span."""
+    ranked = [
+        (abs(statistic[area, span]), misfit, int(area), int(span))
+        for misfit, fault in zip(found, faults, strict=True)
+        for statistic in [misfit.statistic]
+        for area, span in np.argwhere(fault)
+    ]
+    worst: dict[str, tuple[Misfit, int, int]] = {}
+    for _, misfit, area, span in sorted(ranked, key=lambda each: -each[0]):
+        name = misfit.groups.covariate if span else "space" if area else "all"
+        worst.setdefault(name, (misfit, area, span))
+    return worst
+
+
+def _finding(residuals: Residuals, misfit: Misfit, area: int, span: int) -> str:
+    where = misfit.groups.span_name(span) + residuals.area_name(area)
+    effect, weight = misfit.effect[area, span], misfit.weight[area, span]
+    if misfit.kind == "size":
+        return (
+            f"Peaks{where} pass the threshold by about {abs(effect):.0%} "
+            f"{'more' if effect > 0 else 'less'} than the model expects."
+        )
+    if misfit.kind == "shape":
+        return (
+            f"The tail of the peaks{where} is {'heavier' if effect > 0 else 'lighter'} than the "
+            f"model's, by about {abs(effect):.2f} in the shape."
+        )
+    locations = np.sum(residuals.areas[area][residuals.region])
+    observed = abs(weight + misfit.total[area, span]) / locations
+    return (
+        f"The number of peaks above the threshold{where} is {observed:,.0f}"
+        f"{' at an average location' if locations > 1 else ''}, where the model expects "
+        f"{weight / locations:,.0f}."
+    )

@@ -1,0 +1,182 @@
+"""Return values at every location, sector and season, with their intervals."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from evx_hpc.arrays import Floats, Ints
+from evx_hpc.data.sectors import ALL, Arc
+from evx_hpc.marginal.covariates.domain import Domain
+from evx_hpc.marginal.intervals.ensemble import ENSEMBLE_BINS, Ensemble, bounds_of
+from evx_hpc.marginal.local.fit import LocalFit
+from evx_hpc.marginal.model import FittedModel, Parameters
+from evx_hpc.marginal.quality import JUDGED_PERIOD, Quality, is_wide, location_quality, set_quality
+from evx_hpc.marginal.return_values.curves import Curves, FittedCurves
+from evx_hpc.marginal.return_values.roots import exact_levels, interpolated_levels
+from evx_hpc.marginal.streams import storm_copies
+from evx_hpc.tasks import Mapper, in_turn
+
+if TYPE_CHECKING:  # a worker has no need of pydantic
+    from evx_hpc.config import schema
+
+CURVE_PERIODS = (1.0, 2.0, 5.0, 10.0, 20.0, 50.0, 100.0, 200.0, 500.0, 1e3, 2e3, 5e3, 1e4, 1e5)
+
+
+@dataclass(frozen=True)
+class Request:
+    periods: tuple[float, ...]  # years
+    quantiles: tuple[float, ...]
+    sectors: tuple[Arc, ...]
+    seasons: tuple[Arc, ...]
+    dissipation: bool = True
+    curve_periods: tuple[float, ...] = ()  # further periods, for all sectors and seasons together
+
+    @classmethod
+    def standard(cls, settings: "schema.ReturnValues", domain: Domain) -> Self:
+        """For every octant and month that the domain can tell apart."""
+        periods, quantiles = tuple(settings.periods), tuple(settings.quantiles)
+        along = tuple(sorted({*CURVE_PERIODS, *periods}))
+        return cls(periods, quantiles, domain.sectors, domain.seasons, settings.dissipation, along)
+
+
+@dataclass(frozen=True)
+class ReturnLevels:
+    """NaN where there are no data, the fit failed, or less than one peak is expected."""
+
+    level: Floats  # (locations, sectors, seasons, periods)
+    bounds: Floats | None  # (locations, sectors, seasons, periods, 2); None without resamples
+    period_maximum: Floats  # (locations, sectors, seasons, periods, quantiles)
+    curve: Floats  # (locations, curve periods, 3): the level, and its lower and upper limits
+    exceedances: Ints  # (locations, sectors, seasons) observed above the threshold
+    set_quality: Ints  # (locations, sectors, seasons)
+    quality: Ints  # (locations,)
+    concerns: Ints  # (locations,) the same, with the flag that a model of format 1 only warns of
+
+
+def return_values(
+    model: FittedModel,
+    request: Request,
+    ensemble: Ensemble | None = None,
+    mapper: Mapper = in_turn,
+    chosen: Ints | None = None,
+) -> ReturnLevels:
+    """The return values of every location, computed in independent groups.
+
+    With `chosen`, which are observed locations in ascending order, of those alone.
+    """
+    groups = model.groups(chosen, ENSEMBLE_BINS) if ensemble else model.groups(chosen)
+    reported = np.arange(len(model.peaks.sites)) if chosen is None else chosen
+    shape = (reported.size, len(request.sectors), len(request.seasons))
+    levels = np.full((*shape, len(request.periods), 3 + len(request.quantiles)), np.nan)
+    exceedances, residuals = np.zeros(shape, np.int32), np.zeros(shape)
+    curve = np.full((shape[0], len(request.curve_periods), 3), np.nan)
+    quality = np.full(shape[0], Quality.NO_DATA, np.int16)
+    done = mapper(_at_locations, (model, request, ensemble), groups, "return values")
+    for locations, part in zip(groups, done, strict=True):
+        rows = np.searchsorted(reported, locations)
+        levels[rows], curve[rows], exceedances[rows], residuals[rows], quality[rows] = part.value
+    failed = quality & Quality.FIT_FAILED != 0
+    levels[failed] = curve[failed] = np.nan
+    concerns, judged = quality, model.flags is not None and not model.failures
+    if model.flags is None:
+        quality = quality & ~Quality.WIDE_INTERVAL.value
+    return ReturnLevels(
+        level=levels[..., 0],
+        bounds=levels[..., 1:3] if ensemble else None,
+        period_maximum=levels[..., 3:],
+        curve=curve,
+        exceedances=exceedances,
+        set_quality=set_quality(quality, exceedances, residuals if judged else None),
+        quality=quality,
+        concerns=concerns,
+    )
+
+
+def _at_locations(
+    job: tuple[FittedModel, Request, Ensemble | None], locations: Ints
+) -> tuple[Floats, Floats, Ints, Floats, Ints]:
+    """Along the last axis: the level, its lower and upper limits, and each quantile of the maximum.
+
+    The T-year level solves T N(x) = 1. The T-year maximum has distribution exp(-T N(x)). In a
+    threshold ensemble, the level is the mean of the fits' levels.
+    """
+    model, request, ensemble = job
+    sectors, seasons = (_with_whole(arcs) for arcs in (request.sectors, request.seasons))
+    curves = Curves(model, locations, sectors, seasons, request.dissipation)
+    fits = [FittedCurves(curves, model.parameters(locations, fit)) for fit in model.fits]
+    periods, counts = np.array(request.periods), -np.log(request.quantiles)
+    along = np.array([*request.curve_periods, JUDGED_PERIOD])
+
+    rates = np.outer(1 / periods, [1.0] if ensemble else [1.0, *counts])
+    exact = np.mean([exact_levels(fit, rates.ravel(), 1 / along) for fit in fits], axis=0)
+    exact, curve = exact[..., : rates.size], exact[:, 0, 0, rates.size :, None]
+    level, maximum = np.split(exact.reshape(*curves.shape, *rates.shape), [1], axis=-1)
+    bounds, curve_bounds = (np.full((*each.shape[:-1], 2), np.nan) for each in (level, curve))
+    if ensemble:
+        bounds, curve_bounds, maximum = _over_ensemble(
+            model, locations, fits, ensemble, periods, along, counts
+        )
+        if ensemble.reflected:
+            bounds, curve_bounds = _holding(bounds, level), _holding(curve_bounds, curve)
+    values = np.concatenate([level, bounds, maximum], axis=-1)
+    # Visitors are counted from observed storms, whose noise could lift a part above the whole.
+    values = np.minimum(values, values[:, :1])
+    values = np.minimum(values, values[:, :, :1])
+    asked = np.s_[:, -len(request.sectors) :, -len(request.seasons) :]
+    central = fits[(len(fits) - 1) // 2]
+    exceedances, residuals = central.exceedances(), central.residual_sums()
+    curve = np.concatenate([curve, curve_bounds], axis=-1)
+    if isinstance(fit := model.central, LocalFit):  # its tails stay under this but for the far end
+        ceiling = fit.tail.ceiling[model.domain.cell[locations], None, None]
+        values, curve = np.minimum(values, ceiling[..., None, None]), np.minimum(curve, ceiling)
+    quality = location_quality(model, locations)
+    quality |= Quality.WIDE_INTERVAL.value * is_wide(curve[:, -1])
+    return values[asked], curve[:, :-1], exceedances[asked], residuals[asked], quality
+
+
+def _holding(bounds: Floats, level: Floats) -> Floats:
+    """A handful of resamples could otherwise miss the level."""
+    return np.concatenate([np.minimum(bounds[..., :1], level), np.fmax(bounds[..., 1:], level)], -1)
+
+
+def _over_ensemble(
+    model: FittedModel,
+    locations: Ints,
+    fits: list[FittedCurves],
+    ensemble: Ensemble,
+    periods: Floats,
+    along: Floats,
+    counts: Floats,
+) -> tuple[Floats, Floats, Floats]:
+    """The limits of the levels and of the curve, and the quantiles of the members' maximum."""
+    curves, members = fits[0].curves, ensemble.index.size
+    fields = ensemble.parameters(model, locations).fields
+    levels = np.empty((members, *curves.shape, periods.size), np.float32)
+    overall = np.empty((locations.size, 1, members, curves.levels.shape[1]), np.float32)
+    exceeded = np.zeros((periods.size, *curves.shape, curves.levels.shape[1]), np.float32)
+    for member, index in enumerate(ensemble.index):
+        table = fits[index % len(fits)].varied(
+            Parameters(*(field[member] for field in fields)),
+            storm_copies(ensemble.seed, int(index), model.peaks.storms),
+        )
+        levels[member] = interpolated_levels(curves.levels, table, 1 / periods)
+        overall[:, 0, member] = table[:, 0, 0]
+        for total, period in zip(exceeded, periods.tolist(), strict=True):
+            total += _chance_of_any(period * table)
+    curve = interpolated_levels(curves.levels, overall, 1 / along)[:, 0].swapaxes(0, 1)
+    # The count that would give this chance of exceedance in a single model; log(0) is held off.
+    equivalent = -np.log1p(-np.minimum(exceeded / members, 1 - 1e-7))
+    maximum = [interpolated_levels(curves.levels, table, counts) for table in equivalent]
+    bounds, curve_bounds = (np.moveaxis(bounds_of(each), 0, -1) for each in (levels, curve))
+    return bounds, curve_bounds, np.stack(maximum, axis=-2)
+
+
+def _chance_of_any(expected: Floats) -> Floats:
+    """1 - exp(-n), which keeps its precision for small n and is far quicker than expm1."""
+    expected = np.clip(expected, 1e-12, 30)
+    return np.where(expected < 0.01, expected * (1 - expected / 2), 1 - np.exp(-expected))
+
+
+def _with_whole(arcs: tuple[Arc, ...]) -> tuple[Arc, ...]:
+    return arcs if arcs[0] == ALL else (ALL, *arcs)

@@ -1,0 +1,104 @@
+"""What tables of events and along-track files share: choosing rows, and the rate of events."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from evx_hpc.arrays import Bools, Floats
+from evx_hpc.config import Data
+from evx_hpc.data.peaks import Response
+from evx_hpc.errors import InputError
+from evx_hpc.readers.formats.source import Messages
+from evx_hpc.readers.selection import in_period
+from evx_hpc.text import counted
+
+_DAYS_A_YEAR = {"360_day": 360.0, "noleap": 365.0, "all_leap": 366.0}
+_SERIES_STEP = 1.0  # days; separate storms are further apart
+_LONG_GAP = 1.0  # years; shorter ones may be the calm season
+
+
+@dataclass(frozen=True)
+class Rows:
+    """One file's rows: events with a value for each site, or points with one value."""
+
+    value: Floats  # (rows, sites) or (rows,)
+    response: Response
+    selected: Bools  # (rows,) by data.select
+    direction: Floats | None  # (rows,)
+    time: Floats | None  # (rows,) days since 1970
+    calendar: str
+
+
+def joined(files: dict[str, Rows], data: Data, findings: Messages) -> Rows:
+    """All files end to end; `selected` then heeds data.period too."""
+
+    def holds(part: Rows) -> str:
+        times = "no times" if part.time is None else f"times ({part.calendar} calendar)"
+        directions = "no directions" if part.direction is None else "directions"
+        return f"{times}, {directions} and units of '{part.response.units}'"
+
+    names, parts = list(files), list(files.values())
+    first = parts[0]
+    for name, part in files.items():
+        if holds(part) != holds(first):
+            raise InputError(
+                f"{name} has {holds(part)}, but {names[0]} has {holds(first)}. List in data.path "
+                "only files that hold the same variables."
+            )
+
+    def whole(field: str) -> Floats:
+        return np.concatenate([getattr(part, field) for part in parts])
+
+    direction = None if first.direction is None else whole("direction")
+    time = None if first.time is None else whole("time")
+    selected = whole("selected").astype(bool)
+    if data.select:
+        findings.note(f"Kept {selected.sum():,} of {selected.size:,} rows, by data.select.")
+    if data.period:
+        if time is None:
+            raise InputError(f"{names[0]}: data.period is set, but there are no times. Remove it.")
+        selected &= in_period(time, data.period, first.calendar, names[0], findings)
+    if not selected.any():
+        remedy = "Check data.select." if data.select else "Give a row for each event."
+        raise InputError(f"{names[0]}: no rows are left to use. {remedy}")
+    return Rows(whole("value"), first.response, selected, direction, time, first.calendar)
+
+
+def record_years(
+    time: Floats | None, calendar: str, data: Data, findings: Messages
+) -> float | None:
+    """The years in which the events at these times happened, if that can be told."""
+    if data.years:
+        findings.note(f"The record is {data.years:g} years long, as data.years says.")
+        return data.years
+    moments = np.unique(time[~np.isnan(time)]) if time is not None else np.empty(0)
+    if moments.size < 2:
+        return None
+    gaps = np.diff(moments) / _DAYS_A_YEAR.get(calendar, 365.25)
+    years = float(gaps.sum() + gaps.mean())  # the events stand for half a gap beyond each end
+    findings.note(f"The record is {years:.3g} years long, by its times.")
+    if gaps.max() > max(_LONG_GAP, 30 * gaps.mean()):
+        findings.warn(
+            f"The times have a gap of {gaps.max():.3g} years, which counts as observed. If it "
+            "was not, set data.years to the years that were."
+        )
+    return years
+
+
+def check_separate(time: Floats, name: str, findings: Messages) -> None:
+    gaps = np.diff(np.sort(time[~np.isnan(time)]))
+    if repeats := int((gaps == 0).sum()):
+        findings.warn(
+            f"{name}: {counted(repeats, 'row')} with the time of another. Each counts as an event "
+            "of its own, so remove any that are repeats."
+        )
+    if (gaps := gaps[gaps > 0]).size < 10:
+        return
+    step = float(np.median(gaps))
+    if step <= 1.01 * _SERIES_STEP and np.mean(abs(gaps - step) <= 0.02 * step) > 0.8:
+        findings.warn(
+            f"{name}: the rows are a time series, {24 * step:.3g} hours apart, so they are not "
+            "independent events: intervals are too narrow, and one storm counts many times. Give "
+            "a row for each storm; or give the series with lon and lat columns and without "
+            "data.sites, and its storms are picked."
+        )

@@ -1,0 +1,146 @@
+"""What the figures share: their words, their choice of locations, and what is computed once."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from evx_hpc.arrays import Bools, Floats, Ints
+from evx_hpc.data.sectors import bin_shares
+from evx_hpc.diagnostics.residuals import RankedResiduals
+from evx_hpc.diagnostics.verdict import latitude, longitude
+from evx_hpc.marginal.description import restrictions_in_words
+from evx_hpc.marginal.model import averaged
+from evx_hpc.marginal.quality import Quality
+from evx_hpc.report.input import ReportInput
+from evx_hpc.text import visible
+
+PARAMETERS = ("threshold", "rate", "shape", "scale")
+POOLED_PEAKS = 16_000  # more locations than hold this many add time, but little information
+
+
+class FigureContext:
+    def __init__(self, evidence: ReportInput) -> None:
+        self.evidence, self.model, self.seed = evidence, evidence.model, evidence.config.seed
+        self.domain, self.sites = self.model.domain, self.model.peaks.sites
+        response = self.model.peaks.response
+        self.quantity = _short(response.long_name or response.name, 48)
+        self.units = _short(response.units, 16) or "units unknown"
+        self.level_label = f"{self.quantity[:1].upper()}{self.quantity[1:]} ({self.units})"
+        self.many = len(self.sites) > 1
+
+    def parameter_label(self, name: str, rate_unit: str = "per year") -> str:
+        unit = {"rate": rate_unit, "shape": "no unit"}.get(name, self.units)
+        return f"{name.capitalize()} ({unit})"
+
+    @property
+    def which_fit(self) -> str:
+        """A sentence for a caption, if there is more than one fit to choose from."""
+        if len(self.model.fits) == 1:
+            return ""
+        probability = self.model.central.probability
+        return f" Of the threshold ensemble, this is the fit at probability {probability:g}."
+
+    @property
+    def what_is_held(self) -> str:
+        """Sentences for a caption, so that a level line is not taken for a finding."""
+        return "".join(f" {sentence}" for sentence in restrictions_in_words(self.domain))
+
+    def place(self, location: int) -> str:
+        """A location's position, and a mark if it is flagged."""
+        east, north = self.sites.lon[location], self.sites.lat[location]
+        words = [longitude(east)] if np.isfinite(east) else []
+        words += [latitude(north)] if np.isfinite(north) else []
+        return (" ".join(words) or "the site") + (" (flagged)" if self.flagged[location] else "")
+
+    def at(self, location: int) -> str:
+        """Words to end a title with."""
+        if self.many:
+            return f" at {self.place(location)}"
+        return " (the site is flagged)" if self.flagged[location] else ""
+
+    @cached_property
+    def flagged(self) -> Bools:
+        """(locations,)"""
+        return is_flagged(self.evidence.values["quality"].to_numpy().ravel())
+
+    @cached_property
+    def set_flagged(self) -> Bools:
+        """(sectors, seasons, locations)"""
+        quality = self.evidence.values["set_quality"].transpose("sector", "season", ...)
+        return is_flagged(quality.to_numpy().reshape(*quality.shape[:2], -1))
+
+    def spread(self, side: int) -> Ints:
+        """Up to side x side locations, each amid an equal share of them, from the north-west."""
+        lon, lat = np.nan_to_num(self.sites.lon), np.nan_to_num(self.sites.lat)
+        usable = self.model.observed
+        chosen = []
+        for band in _split(usable[np.lexsort((lon[usable], -lat[usable]))], side):
+            for part in _split(band[np.argsort(lon[band], kind="stable")], side):
+                away = np.hypot(lon[part] - lon[part].mean(), lat[part] - lat[part].mean())
+                chosen.append(part[np.argmin(away)])
+        return np.array(chosen)
+
+    @cached_property
+    def typical(self) -> Ints:
+        """Up to three locations, from south-west to north-east."""
+        nine = self.spread(3)
+        if nine.size == 9 and np.ptp(np.nan_to_num(self.sites.lat)) > 0:
+            return nine[[6, 4, 2]]
+        return nine[sorted({0, nine.size // 2, nine.size - 1})]
+
+    @cached_property
+    def central(self) -> int:
+        """The location nearest the middle; an unflagged one, if there is any."""
+        observed = self.model.observed
+        sound = observed[~self.flagged[observed]]
+        among = sound if sound.size else observed
+        lon, lat = np.nan_to_num(self.sites.lon), np.nan_to_num(self.sites.lat)
+        away = np.hypot(lon[among] - lon[observed].mean(), lat[among] - lat[observed].mean())
+        return int(among[np.argmin(away)])
+
+    @cached_property
+    def pooled(self) -> Ints:
+        """The locations whose exceedances are judged together."""
+        each = self.model.peaks.value.size / self.model.observed.size
+        return self.spread(min(max(math.isqrt(int(POOLED_PEAKS / each)), 2), 8))
+
+    @cached_property
+    def surprises(self) -> RankedResiduals:
+        return RankedResiduals.of(self.model, self.pooled)
+
+    @property
+    def pooling(self) -> str:
+        """Words to end a title with."""
+        if not self.many:
+            return self.at(0)
+        flagged = np.count_nonzero(self.flagged[self.pooled])
+        words = f", over {self.pooled.size} of {self.model.observed.size:,} locations"
+        return words + (f" ({flagged} flagged)" if flagged else "")
+
+    @cached_property
+    def set_parameters(self) -> Floats:
+        """(4, sectors, seasons, locations); NaN on land."""
+        domain = self.domain
+        seasons = bin_shares(domain.centres("season"), domain.seasons)
+        sectors = bin_shares(domain.centres("direction"), domain.sectors)
+        table = np.full((4, len(sectors), len(seasons), len(self.sites)), np.nan, np.float32)
+        for group in self.model.groups():
+            means = averaged(self.model.parameters(group), seasons, sectors)
+            table[..., group] = means.transpose(0, 3, 2, 1)
+        return table
+
+
+def is_flagged(quality: Ints) -> Bools:
+    """Land has a flag of its own, but no number to doubt."""
+    flagged: Bools = (quality != 0) & (quality != Quality.NO_DATA)
+    return flagged
+
+
+def _split(locations: Ints, parts: int) -> list[Ints]:
+    return np.array_split(locations, min(parts, locations.size))
+
+
+def _short(text: str, most: int) -> str:
+    shown = visible(text)
+    return shown if len(shown) <= most else shown[: most - 1] + "…"

@@ -1,0 +1,242 @@
+"""The four parameters: as maps, and against each covariate with their 95% bands."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from evx_hpc.arrays import Bools, Floats, Ints
+from evx_hpc.data.sectors import MONTHS
+from evx_hpc.diagnostics.verdict import latitude, longitude
+from evx_hpc.marginal.covariates.domain import PERIODIC
+from evx_hpc.marginal.intervals.ensemble import bounds_of
+from evx_hpc.marginal.model import averaged
+from evx_hpc.report.figures import layout
+from evx_hpc.report.figures.context import PARAMETERS, FigureContext
+from evx_hpc.report.figures.layout import COMPASS
+from evx_hpc.report.figures.maps import HOW_TO_READ, Layer, Maps
+from evx_hpc.report.parts import Chart
+
+SECTION = "Parameters"
+NAMES = ("Threshold", "Rate of exceedance", "GP shape", "GP scale")
+LEAST_RANGES = (0.0, 0.0, 0.05, 0.0)
+MEANS = "Threshold, shape and scale are means over the bins, weighted by the rate."
+
+HEIGHT = 2.0
+MOST_POINTS = 24  # on one line, since the whole ensemble is evaluated at each
+WORDS = {"direction": "direction", "season": "season", "lon": "longitude", "lat": "latitude"}
+RATE_UNITS = {"direction": "per year per degree", "season": "per year per day"}
+
+
+def map_plates(subject: FigureContext) -> list[Chart]:
+    domain = subject.domain
+    if "lon" not in domain and "lat" not in domain:
+        return []
+    maps = Maps(subject.sites, 4, apart=True)
+    end = HOW_TO_READ + subject.what_is_held + subject.which_fit
+    caption = f"All directions and seasons together. {MEANS}{end}"
+    title = f"Parameters of {subject.quantity}"
+    found = [
+        Chart("parameter-maps", SECTION, title, caption, maps.size, partial(_all, subject, maps))
+    ]
+    for covariate, suffix, count, draw, by, reading in (
+        (
+            "direction",
+            "sectors",
+            9,
+            _sectors,
+            "direction",
+            "Each map lies on the side that its storms come from.",
+        ),
+        ("season", "months", 12, _months, "month", "All directions together."),
+    ):
+        if covariate in domain:
+            maps = Maps(subject.sites, count)
+            found += [
+                Chart(
+                    f"{name}-{suffix}",
+                    SECTION,
+                    f"{NAMES[row]} by {by}, for {subject.quantity}",
+                    reading + ("" if name == "rate" else " Bins are weighted by their rate.") + end,
+                    maps.size,
+                    partial(draw, subject, maps, row),
+                )
+                for row, name in enumerate(PARAMETERS)
+            ]
+    return found
+
+
+def _all(subject: FigureContext, maps: Maps, figure: Figure) -> None:
+    fields = zip(NAMES, subject.set_parameters[:, 0, 0], LEAST_RANGES, strict=True)
+    layers = [Layer(name, values, subject.flagged, least) for name, values, least in fields]
+    maps.draw(figure, layers, [subject.parameter_label(name) for name in PARAMETERS])
+
+
+def _sectors(subject: FigureContext, maps: Maps, row: int, figure: Figure) -> None:
+    name, layers = PARAMETERS[row], []
+    for index in COMPASS:
+        sector = subject.domain.sectors[index]
+        values = subject.set_parameters[row, index, 0] / (sector.width if name == "rate" else 1)
+        title = f"From {sector.label}" if index else "All directions"
+        layers.append(Layer(title, values, subject.set_flagged[index, 0], LEAST_RANGES[row]))
+    maps.draw(figure, layers, [subject.parameter_label(name, "per year per degree")])
+
+
+def _months(subject: FigureContext, maps: Maps, row: int, figure: Figure) -> None:
+    layers = [
+        Layer(
+            month.label,
+            subject.set_parameters[row, 0, index],
+            subject.set_flagged[0, index],
+            LEAST_RANGES[row],
+        )
+        for index, month in enumerate(subject.domain.seasons[1:], start=1)
+    ]
+    maps.draw(figure, layers, [subject.parameter_label(PARAMETERS[row], "per month")])
+
+
+@dataclass(frozen=True)
+class ParameterProfile:
+    label: str
+    x: Floats  # (points,)
+    estimate: Floats  # (4, points)
+    band: Floats | None  # (2, 4, points)
+    flagged: Bools  # (points,)
+
+
+def profile_plates(subject: FigureContext) -> list[Chart]:
+    if not subject.evidence.uncertainty.ensemble:
+        bands = "There are no intervals, for want of resamples."
+    elif len(subject.model.fits) > 1:
+        bands = "The 95% intervals span all the thresholds of the ensemble."
+    else:
+        bands = "The intervals are 95%, from resampling the storms."
+    caption = (
+        f"{bands} Over any direction and season not shown, the rate is summed and the others are "
+        f"averaged with the rate as weight.{subject.what_is_held}{subject.which_fit}"
+    )
+    where = "" if subject.many else subject.at(0)
+    return [
+        Chart(
+            f"parameters-{name}",
+            SECTION,
+            f"Parameters of {subject.quantity} against {word}{where}",
+            caption,
+            layout.size_for(2, HEIGHT),
+            partial(_draw, subject, name),
+        )
+        for name, word in WORDS.items()
+        if name in subject.domain
+    ]
+
+
+def _evaluated(subject: FigureContext, locations: Ints, along: str) -> tuple[Floats, Floats | None]:
+    """(4, locations, bins) estimates and (2, 4, locations, bins) limits. Space has one bin."""
+    sizes = {name: subject.domain.centres(name).size for name in PERIODIC}
+    shares = [np.eye(n) if name == along else np.ones((1, n)) for name, n in sizes.items()]
+    unit = np.array([1, 360 / sizes[along] if along in sizes else 1, 1, 1])[:, None, None]
+    estimate = averaged(subject.model.parameters(locations), *shares)
+    estimate = estimate.reshape(4, locations.size, -1) / unit
+    if not (ensemble := subject.evidence.uncertainty.ensemble):
+        return estimate, None
+    single = [share.astype(np.float32) for share in shares]
+    members = averaged(ensemble.parameters(subject.model, locations), *single).swapaxes(0, 1)
+    return estimate, bounds_of(members).reshape(2, *estimate.shape) / unit
+
+
+def _periodic(subject: FigureContext, name: str) -> Iterator[ParameterProfile]:
+    spatial = "lon" in subject.domain or "lat" in subject.domain
+    locations = subject.typical if spatial else np.array([subject.central])
+    estimate, band = _evaluated(subject, locations, name)
+    centres = subject.domain.centres(name)
+    around = np.arange(-1, centres.size + 1)  # a bin beyond each end closes the circle
+    x, bins = centres[0] + around * 360 / centres.size, around % centres.size
+    for row, location in enumerate(locations):
+        label = subject.place(location) if spatial else "estimate"
+        limits = None if band is None else band[:, :, row][..., bins]
+        yield ParameterProfile(label, x, estimate[:, row][:, bins], limits, np.zeros(x.size, bool))
+
+
+def _spatial(subject: FigureContext, name: str) -> Iterator[ParameterProfile]:
+    """Along up to three grid lines; or, with no grid, at some of the locations."""
+    sites, observed = subject.sites, subject.model.observed
+    along, other = (sites.lon, sites.lat) if name == "lon" else (sites.lat, sites.lon)
+    lines = {"estimate": observed[np.argsort(along[observed], kind="stable")]}
+    if sites.grid and np.isfinite(other).all():
+        words = latitude if name == "lon" else longitude
+        chosen = np.unique(np.quantile(other[observed], [1 / 6, 0.5, 5 / 6], method="nearest"))
+        lines = {f"along {words(at, 3)}": observed[other[observed] == at] for at in chosen}
+    for label, line in lines.items():
+        picks = np.unique(np.linspace(0, line.size - 1, MOST_POINTS).round().astype(int))
+        breaks = np.empty(0, int)
+        if sites.grid:
+            # A line stops at each shore, rather than crossing the land.
+            shores = np.flatnonzero(np.diff(np.searchsorted(np.unique(along), along[line])) > 1)
+            if shores.size <= MOST_POINTS // 2:
+                picks = np.unique(np.concatenate([picks, shores, shores + 1]))
+            breaks = np.unique(np.searchsorted(picks, shores, side="right"))
+        locations = line[picks]
+        estimate, band = _evaluated(subject, locations, name)
+        yield ParameterProfile(
+            label,
+            np.insert(along[locations].astype(float), breaks, np.nan),
+            np.insert(estimate[..., 0], breaks, np.nan, axis=-1),
+            None if band is None else np.insert(band[..., 0], breaks, np.nan, axis=-1),
+            np.insert(subject.flagged[locations], breaks, False),
+        )
+
+
+def _draw(subject: FigureContext, name: str, figure: Figure) -> None:
+    profiles = list((_periodic if name in PERIODIC else _spatial)(subject, name))
+    joined = name in PERIODIC or bool(subject.sites.grid)
+    panels = layout.panels(figure, 2, 2, HEIGHT)
+    for row, axes in enumerate(panels):
+        for profile, (colour, dashes) in zip(profiles, layout.SERIES, strict=False):
+            x, y = profile.x, profile.estimate[row]
+            if profile.band is not None:
+                lower, upper = profile.band[:, row]
+                if joined:
+                    axes.fill_between(x, lower, upper, color=colour, alpha=0.18, lw=0)
+                else:
+                    axes.vlines(x, lower, upper, color=colour, alpha=0.4)
+            marker = "" if name in PERIODIC else "." if joined else "o"
+            style = dashes if joined else "none"
+            axes.plot(x, y, color=colour, ls=style, marker=marker, ms=4, label=profile.label)
+            if profile.flagged.any():
+                axes.plot(x[profile.flagged], y[profile.flagged], ms=4, **layout.FLAG)
+        axes.set_ylabel(subject.parameter_label(PARAMETERS[row], RATE_UNITS.get(name, "per year")))
+        _steady(axes)
+        _covariate_axis(axes, name)
+    entries = list(zip(*panels[0].get_legend_handles_labels(), strict=True))
+    if profiles[0].band is not None and joined:
+        entries.append((Patch(color=layout.SERIES[0][0], alpha=0.18, lw=0), "95%"))
+    if any(profile.flagged.any() for profile in profiles):
+        entries.append((Line2D([], [], ms=4, **layout.FLAG), "flagged"))
+    layout.key(panels[0], entries)
+
+
+def _steady(axes: Axes) -> None:
+    """Keep rounding error in a constant parameter from filling its panel."""
+    low, high = axes.get_ylim()
+    if (pad := 0.01 * max(abs(low), abs(high)) - (high - low) / 2) > 0:
+        axes.set_ylim(low - pad, high + pad)
+
+
+def _covariate_axis(axes: Axes, name: str) -> None:
+    if name == "direction":
+        axes.set_xticks(range(0, 361, 90), ["0 N", "90 E", "180 S", "270 W", "360"])
+        axes.set(xlim=(0, 360), xlabel="Coming from (degrees clockwise from north)")
+    elif name == "season":
+        axes.set_xticks([m.start + 15 for m in MONTHS[::2]], [m.label for m in MONTHS[::2]])
+        axes.set(xlim=(0, 360), xlabel="Time of year (month)")
+    else:
+        words = longitude if name == "lon" else latitude
+        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: words(value, 5)))
+        axes.set_xlabel(WORDS[name].capitalize())

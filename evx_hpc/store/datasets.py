@@ -1,0 +1,262 @@
+"""Return values, parameters and the stability study as labelled datasets."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from evx_hpc.arrays import Floats, Ints
+from evx_hpc.config import Config
+from evx_hpc.data.peaks import Peaks
+from evx_hpc.data.sectors import Arc
+from evx_hpc.data.sites import Sites
+from evx_hpc.marginal.covariates.domain import PERIODIC, SPATIAL
+from evx_hpc.marginal.description import has_shape_prior
+from evx_hpc.marginal.intervals.ensemble import Uncertainty, parameter_bounds
+from evx_hpc.marginal.model import FittedModel
+from evx_hpc.marginal.quality import Quality, location_quality, warnings_about
+from evx_hpc.marginal.return_values.levels import Request, return_values
+from evx_hpc.marginal.stability import PERIOD, AtThreshold
+from evx_hpc.store.cf import COORDINATES, in_units, on_sites, site_coordinates, time_step_of
+from evx_hpc.tasks import Mapper, in_turn
+
+FLAGS = {
+    "standard_name": "status_flag",
+    "flag_masks": np.array([flag.value for flag in Quality], np.int16),
+    "flag_meanings": " ".join(str(flag.name).lower() for flag in Quality),
+}
+LOCATION_FLAGS = FLAGS | {"long_name": "quality of the fit at this location; 0 is good"}
+EXCEEDANCES = {"long_name": "number of peaks observed above the threshold", "units": "1"}
+
+PERIOD_ATTRIBUTES = {"long_name": "return period", "units": "year"}
+
+
+def about_limit(
+    about: dict[str, Any], side: str, uncertainty: Uncertainty | None = None
+) -> dict[str, Any]:
+    """The attributes of the lower or upper limit of a variable."""
+    limit = about | {"long_name": f"{side} 95% limit of the {about['long_name']}"}
+    return limit | {"comment": uncertainty.statement} if uncertainty else limit
+
+
+def about_model(
+    title: str, model: FittedModel, quality: Ints, uncertainty: Uncertainty | None
+) -> dict[str, Any]:
+    about: dict[str, Any] = {"title": f"{title} of {model.peaks.response.long_name}"}
+    about |= time_step_of(model.peaks)
+    if model.central.probability is not None:
+        probabilities = [fit.probability for fit in model.fits]
+        about["threshold_probability"] = probabilities if model.fits[1:] else probabilities[0]
+    about["model"] = "local" if model.domain.local else "smooth"
+    about["shape_prior"] = "applied" if has_shape_prior(model) else "none"
+    about["bias_correction"] = "applied" if model.central.corrected else "none"
+    if uncertainty and model.resamples:
+        about["resamples"] = np.int32(model.resamples.index.size)
+        about["failed_resamples"] = np.int32(model.resamples.failed.size)
+    if uncertainty and uncertainty.ensemble:
+        about["intervals"] = uncertainty.statement
+    if warnings := [
+        *warnings_about(model, quality),
+        *(uncertainty.warnings if uncertainty else ()),
+    ]:
+        about["warnings"] = "\n".join(warnings)
+    return about
+
+
+def level_coordinates(
+    periods: Sequence[float], sectors: Sequence[Arc], seasons: Sequence[Arc], sites: Sites
+) -> dict[str, Any]:
+    return {
+        "period": ("period", np.array(periods, float), PERIOD_ATTRIBUTES),
+        "sector": ("sector", [arc.label for arc in sectors], {"long_name": "sector coming from"}),
+        "season": ("season", [arc.label for arc in seasons], {"long_name": "part of the year"}),
+    } | site_coordinates(sites)
+
+
+def by_set(
+    values: Floats | Ints, extra: tuple[str, ...], sites: Sites, attributes: dict[str, Any]
+) -> xr.Variable:
+    """(locations, sectors, seasons, *extra) values on (*extra, sector, season, ...)."""
+    variable = on_sites(values, ("sector", "season", *extra), sites).transpose(*extra, ...)
+    variable.attrs = attributes
+    return variable.astype(np.float32) if values.dtype.kind == "f" else variable
+
+
+def return_values_dataset(
+    model: FittedModel, request: Request, uncertainty: Uncertainty, mapper: Mapper = in_turn
+) -> xr.Dataset:
+    values = return_values(model, request, uncertainty.ensemble, mapper)
+    sites, response = model.peaks.sites, model.peaks.response
+
+    def level(long_name: str) -> dict[str, str]:
+        return in_units(response, long_name) | {"ancillary_variables": "set_quality exceedances"}
+
+    quality = on_sites(values.quality, (), sites)
+    quality.attrs = LOCATION_FLAGS
+    variables = {
+        "return_level": by_set(
+            values.level,
+            ("period",),
+            sites,
+            level(f"{response.long_name} exceeded on average once in the period"),
+        ),
+        "period_maximum": by_set(
+            values.period_maximum,
+            ("period", "quantile"),
+            sites,
+            level(f"quantile of the largest {response.long_name} in the period"),
+        ),
+        "exceedances": by_set(values.exceedances, (), sites, EXCEEDANCES),
+        "set_quality": by_set(
+            values.set_quality,
+            (),
+            sites,
+            FLAGS | {"long_name": "quality of the values of this sector and season; 0 is good"},
+        ),
+        "quality": quality,
+    }
+    if values.bounds is not None:
+        for side, limit in zip(("lower", "upper"), np.moveaxis(values.bounds, -1, 0), strict=True):
+            about = about_limit(variables["return_level"].attrs, side, uncertainty)
+            variables[f"return_level_{side}"] = by_set(limit, ("period",), sites, about)
+    coordinates = level_coordinates(request.periods, request.sectors, request.seasons, sites)
+    if request.curve_periods:
+        coordinates["curve_period"] = (
+            "curve_period",
+            np.array(request.curve_periods),
+            PERIOD_ATTRIBUTES,
+        )
+        variables |= _curve(values.curve, model, uncertainty)
+    meaning = {"long_name": "probability of not being exceeded", "units": "1"}
+    coordinates["quantile"] = ("quantile", np.array(request.quantiles), meaning)
+    about = about_model("Return values", model, values.concerns, uncertainty)
+    about["dissipation"] = "included" if request.dissipation and model.peaks.visits else "none"
+    return xr.Dataset(variables, coordinates, about)
+
+
+def _curve(curve: Floats, model: FittedModel, uncertainty: Uncertainty) -> dict[str, xr.Variable]:
+    response = model.peaks.response
+    about = in_units(response, f"return level of {response.long_name}, all sectors and seasons")
+    meanings = {"return_curve": about}
+    for side in ("lower", "upper") if uncertainty.ensemble else ():
+        meanings[f"return_curve_{side}"] = about_limit(about, side, uncertainty)
+    variables = {}
+    for column, (name, meaning) in enumerate(meanings.items()):
+        values = curve[..., column].astype(np.float32)
+        variables[name] = on_sites(values, ("curve_period",), model.peaks.sites)
+        variables[name].attrs = meaning
+    return variables
+
+
+def parameters_dataset(
+    model: FittedModel, uncertainty: Uncertainty | None = None, mapper: Mapper = in_turn
+) -> xr.Dataset:
+    """On the covariate bins of a grid, or else at the locations themselves."""
+    domain, sites, observed = model.domain, model.peaks.sites, model.observed
+    periodic = [name for name in PERIODIC if name in domain]
+    if "location" in sites.dimensions or any(axis.name == "space" for axis in domain.axes):
+        spatial, coordinates = sites.dimensions, site_coordinates(sites)
+        locations = places = observed
+        if domain.local and sites.grid:  # a grid of one row has no latitude to vary with
+            spatial = {name: size for name, size in spatial.items() if name in domain}
+            coordinates = {name: coordinates[name] for name in spatial}
+    else:
+        spatial = {name: domain.centres(name).size for name in SPATIAL if name in domain}
+        coordinates = {} if sites.grid else site_coordinates(sites)
+        coordinates |= {name: (name, domain.centres(name), COORDINATES[name]) for name in spatial}
+        places, first = np.unique(domain.cell[observed], return_index=True)
+        locations = observed[first]
+    coordinates |= {name: (name, domain.centres(name), COORDINATES[name]) for name in periodic}
+
+    def variable(values: Any, blank: Any, names: list[str], about: dict[str, Any]) -> xr.Variable:
+        sizes = spatial | {name: domain.centres(name).size for name in names}
+        shape = (np.prod([*spatial.values()], dtype=int), *values.shape[1:])
+        everywhere = np.full(shape, blank, values.dtype)
+        everywhere[places] = values
+        arranged = xr.Variable(tuple(sizes), everywhere.reshape(tuple(sizes.values())), about)
+        return arranged.transpose(*reversed(names), ...)
+
+    fit, ensemble = model.parameters(locations), uncertainty and uncertainty.ensemble
+    bounds = parameter_bounds(model, ensemble, locations, mapper) if ensemble else None
+    bin_size = float(np.prod([360 / domain.centres(name).size for name in periodic]))
+    variables = {}
+    for name, about in _meanings(model, periodic).items():
+        unit = bin_size if name == "rate" else 1.0
+        variables[name] = variable(getattr(fit, name) / unit, np.nan, periodic, about)
+        if bounds and uncertainty:
+            for side, limit in zip(("lower", "upper"), getattr(bounds, name) / unit, strict=True):
+                described = about_limit(about, side, uncertainty)
+                variables[f"{name}_{side}"] = variable(limit, np.nan, periodic, described)
+    flags = location_quality(model)
+    variables["quality"] = variable(flags[locations], Quality.NO_DATA, [], LOCATION_FLAGS)
+    about = about_model("Extreme value parameters", model, flags, uncertainty)
+    return xr.Dataset(variables, coordinates, about)
+
+
+def _meanings(model: FittedModel, periodic: list[str]) -> dict[str, dict[str, Any]]:
+    response = model.peaks.response
+    per = "".join({"season": " per day", "direction": " per degree"}[name] for name in periodic)
+    return {
+        "threshold": in_units(response, f"threshold of {response.long_name}"),
+        "rate": {
+            "long_name": f"exceedances of the threshold per year per location{per}",
+            "units": "year-1" + (" degree-1" if "direction" in periodic else ""),
+        },
+        "shape": {"long_name": "generalised Pareto shape", "units": "1"},
+        "scale": in_units(response, "generalised Pareto scale"),
+    }
+
+
+def stability_dataset(study: Sequence[AtThreshold], peaks: Peaks, config: Config) -> xr.Dataset:
+    def variable(rows: Sequence[Any], about: dict[str, Any]) -> xr.Variable:
+        result = on_sites(np.stack(rows, axis=1), ("probability",), peaks.sites)
+        result.attrs = about
+        return result.astype(np.float32) if result.dtype.kind == "f" else result
+
+    response, resamples = peaks.response, config.stability.resamples
+    level = in_units(response, f"{PERIOD:g}-year {response.long_name}, all sectors and seasons")
+    shape = {"long_name": "generalised Pareto shape, weighted by rate", "units": "1"}
+    variables = {}
+    for name, rows, about in (
+        ("shape", [each.shape for each in study], shape),
+        ("return_level", [each.level for each in study], level),
+    ):
+        variables[name] = variable([row[:, 0] for row in rows], about)
+        for column, side in enumerate(("lower", "upper") if resamples else (), start=1):
+            limit = about_limit(about, side)
+            variables[f"{name}_{side}"] = variable([row[:, column] for row in rows], limit)
+    variables["exceedances"] = variable([each.exceedances for each in study], EXCEEDANCES)
+    variables["quality"] = variable([each.quality for each in study], LOCATION_FLAGS)
+    variables["failed_resamples"] = xr.Variable(
+        "probability",
+        np.array([each.failed_resamples for each in study], np.int32),
+        {"long_name": "number of resamples that failed", "units": "1"},
+    )
+    meaning = {"long_name": "probability of not exceeding the threshold", "units": "1"}
+    coordinates = {"probability": ("probability", [each.probability for each in study], meaning)}
+    return xr.Dataset(
+        variables, coordinates | site_coordinates(peaks.sites), _about(study, peaks, config)
+    )
+
+
+def _about(study: Sequence[AtThreshold], peaks: Peaks, config: Config) -> dict[str, Any]:
+    about: dict[str, Any] = {
+        "title": f"Threshold stability of {peaks.response.long_name}",
+        "bias_correction": "applied" if config.bias_correction else "none",
+        "resamples": np.int32(config.stability.resamples),
+        **time_step_of(peaks),
+    }
+    if config.stability.resamples:
+        about["intervals"] = (
+            f"95% intervals from {config.stability.resamples} storm resamples at each threshold. "
+            "They are for comparing thresholds, not for design."
+        )
+    where: dict[str, list[str]] = {}
+    for each in study:
+        for warning in each.warnings:
+            where.setdefault(warning, []).append(f"{each.probability:g}")
+    own = [f"At probability {', '.join(places)}: {warning}" for warning, places in where.items()]
+    if warnings := [*peaks.warnings, *own]:
+        about["warnings"] = "\n".join(warnings)
+    return about
