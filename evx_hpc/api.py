@@ -41,6 +41,8 @@ from evx_hpc.synthetic.smooth_basins import synthesise
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from evx_hpc.report.parts import Chart
+
 
 PathLike = str | os.PathLike[str]
 _PERIODS = tuple(ReturnValues().periods)

@@ -2,23 +2,15 @@
 
 import os
 import re
-import secrets
 import shlex
 import shutil
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
-import yaml
-
-from evx_hpc.cluster.queue import SubmittedJob
-from evx_hpc.cluster.submission import JobPlan
-from evx_hpc.config import Config
 from evx_hpc.config.schema import Slurm
 from evx_hpc.errors import InputError
 from evx_hpc.parallel.launcher import bundled_mpiexec
-from evx_hpc.pipeline.restart.pieces import as_ranges
 from evx_hpc.store.atomic import replacing
 from evx_hpc.text import visible
 
@@ -185,47 +177,3 @@ def _notice(limit: str | None) -> int:
     units = (3600, 60, 1) if days or len(parts) == 3 else (60, 1)
     seconds = 86400 * int(days or 0) + sum(map(int.__mul__, parts, units))
     return min(max(seconds // 10, 10), 300)
-
-
-@dataclass(frozen=True)
-class Link:
-    entry: SubmittedJob
-    script: Path
-    ranks: int
-
-
-def write_chain(config: Config, plan: JobPlan, folder: Path) -> list[Link]:
-    frozen, settings = folder / "config.yaml", config.slurm
-    freeze(config, frozen)
-    ranks = rank_count(settings)
-
-    def words(command: str, ranks: int) -> list[str]:
-        program = [*launcher_words(settings, ranks), *program_words()]
-        return [*program, command, str(frozen)]
-
-    def link(stage: str, ranks: int, *commands: list[str]) -> Link:
-        tasks = plan.tasks if stage == "bootstrap" else []
-        entry = SubmittedJob(name=f"evx-{stage}-{secrets.token_hex(4)}", stage=stage, tasks=tasks)
-        path, indices = folder / f"{stage}.sbatch", [as_ranges(task) for task in tasks]
-        script = batch_script(
-            settings, commands, name=entry.name, ranks=ranks, log=folder / stage, indices=indices
-        )
-        write_script(path, script)
-        return Link(entry, path, ranks)
-
-    links = []
-    if plan.fit:
-        links.append(link("fit", ranks, words("fit", ranks)))
-    if plan.tasks:
-        links.append(link("bootstrap", 1, words("bootstrap", 1)))
-    if plan.finish:
-        merge = [words("merge", 1)] if plan.merge else []
-        links.append(link("finish", ranks, *merge, words("run", ranks)))
-    return links
-
-
-def freeze(config: Config, path: Path) -> None:
-    """Write the resolved config, so that editing the user's own alters no queued job."""
-    text = yaml.safe_dump(config.model_dump(mode="json", exclude_none=True), sort_keys=False)
-    with replacing(path) as temporary:
-        temporary.write_text(f"# The settings of the jobs in this folder. Do not edit.\n{text}")

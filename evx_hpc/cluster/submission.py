@@ -2,6 +2,7 @@
 
 import logging
 import math
+import secrets
 import shutil
 import time
 from collections.abc import Sequence
@@ -9,16 +10,27 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
+import yaml
+
 from evx_hpc.cluster import queue, scripts
-from evx_hpc.cluster.queue import Job, JobRecord, SlurmError
-from evx_hpc.cluster.scripts import Link, require_launcher, write_chain
+from evx_hpc.cluster.queue import Job, JobRecord, SlurmError, SubmittedJob
+from evx_hpc.cluster.scripts import (
+    batch_script,
+    launcher_words,
+    program_words,
+    rank_count,
+    require_launcher,
+    write_script,
+)
 from evx_hpc.config import Config
 from evx_hpc.errors import InputError, RunError
 from evx_hpc.marginal.covariates.binning import check_settings_alone
 from evx_hpc.pipeline.folder import Folder
 from evx_hpc.pipeline.progress import Progress
 from evx_hpc.pipeline.restart.lock import locked
+from evx_hpc.pipeline.restart.pieces import as_ranges
 from evx_hpc.pipeline.restart.request import record
+from evx_hpc.store.atomic import replacing
 from evx_hpc.text import visible
 
 log = logging.getLogger("evx_hpc")
@@ -190,3 +202,47 @@ def _next_folder(home: Path) -> Path:
     """Each submission has its own, since queued jobs of an earlier one still read theirs."""
     numbers = (int(path.name) for path in home.glob("[0-9]*") if path.name.isdecimal())
     return home / f"{max(numbers, default=0) + 1:03}"
+
+
+@dataclass(frozen=True)
+class Link:
+    entry: SubmittedJob
+    script: Path
+    ranks: int
+
+
+def write_chain(config: Config, plan: JobPlan, folder: Path) -> list[Link]:
+    frozen, settings = folder / "config.yaml", config.slurm
+    freeze(config, frozen)
+    ranks = rank_count(settings)
+
+    def words(command: str, ranks: int) -> list[str]:
+        program = [*launcher_words(settings, ranks), *program_words()]
+        return [*program, command, str(frozen)]
+
+    def link(stage: str, ranks: int, *commands: list[str]) -> Link:
+        tasks = plan.tasks if stage == "bootstrap" else []
+        entry = SubmittedJob(name=f"evx-{stage}-{secrets.token_hex(4)}", stage=stage, tasks=tasks)
+        path, indices = folder / f"{stage}.sbatch", [as_ranges(task) for task in tasks]
+        script = batch_script(
+            settings, commands, name=entry.name, ranks=ranks, log=folder / stage, indices=indices
+        )
+        write_script(path, script)
+        return Link(entry, path, ranks)
+
+    links = []
+    if plan.fit:
+        links.append(link("fit", ranks, words("fit", ranks)))
+    if plan.tasks:
+        links.append(link("bootstrap", 1, words("bootstrap", 1)))
+    if plan.finish:
+        merge = [words("merge", 1)] if plan.merge else []
+        links.append(link("finish", ranks, *merge, words("run", ranks)))
+    return links
+
+
+def freeze(config: Config, path: Path) -> None:
+    """Write the resolved config, so that editing the user's own alters no queued job."""
+    text = yaml.safe_dump(config.model_dump(mode="json", exclude_none=True), sort_keys=False)
+    with replacing(path) as temporary:
+        temporary.write_text(f"# The settings of the jobs in this folder. Do not edit.\n{text}")

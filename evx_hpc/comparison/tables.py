@@ -101,7 +101,7 @@ def levels_table(comparison: Comparison) -> Table:
 
 
 def scores_table(comparison: Comparison) -> Table | None:
-    if not (contest := comparison.scores.contest):
+    if not (contest := comparison.scores.setting):
         return None
     by_model = comparison.scores.by_model
     digits = decimals_for([each.value for own in by_model.values() for each in own.values()]) + 1

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from evx_hpc.arrays import Floats
-from evx_hpc.dependence.inference.chains import Walker
+from evx_hpc.dependence.inference.metropolis import Walker
 from evx_hpc.tasks import Mapper
 
 LIMITS = {

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from evx_hpc.cluster.queue import job_environment
-from evx_hpc.cluster.scripts import batch_script, freeze, launcher_words, rank_count
-from evx_hpc.cluster.submission import split, submit
+from evx_hpc.cluster.scripts import batch_script, launcher_words, rank_count
+from evx_hpc.cluster.submission import freeze, split, submit
 from evx_hpc.config import load_config
 from evx_hpc.config.schema import Slurm
 from evx_hpc.errors import InputError

@@ -15,7 +15,7 @@ from evx_hpc.text import counted, visible
 
 if TYPE_CHECKING:
     from evx_hpc.cluster.queue import Job
-    from evx_hpc.cluster.scripts import Link
+    from evx_hpc.cluster.submission import Link
 
 # By default SLURM accepts a job that its partition can never run, and leaves it pending.
 KEYS_FOR_REASON = {

@@ -18,7 +18,13 @@ from evx_hpc.dependence.conditional.two_stages import TwoStages
 from evx_hpc.dependence.events.events import Events
 from evx_hpc.dependence.events.selection import conditioning_site, sites_together
 from evx_hpc.dependence.family import FamilyResults, Labelled
-from evx_hpc.dependence.inference.chains import ROUND, LogDensity, Walker, adaptive, within_gibbs
+from evx_hpc.dependence.inference.metropolis import (
+    ROUND,
+    LogDensity,
+    Walker,
+    adaptive,
+    within_gibbs,
+)
 from evx_hpc.dependence.margins.scales import Margins, from_laplace, to_laplace
 from evx_hpc.errors import InputError
 from evx_hpc.tasks import Mapper

@@ -12,7 +12,7 @@ from evx_hpc.dependence.conditional.layout import ParameterLayout
 from evx_hpc.dependence.conditional.model import ConditionalModel, score, score_series
 from evx_hpc.dependence.conditional.sample import ExtremeEvents
 from evx_hpc.dependence.conditional.two_stages import TwoStages, ridge
-from evx_hpc.dependence.inference.chains import LogDensity
+from evx_hpc.dependence.inference.metropolis import LogDensity
 
 SWEEPS = 2  # over the sites, each time
 

@@ -11,7 +11,7 @@ from evx_hpc.config.schema import Dependence
 from evx_hpc.dependence.events.events import Events, named, without_effect
 from evx_hpc.dependence.events.selection import conditioning_site
 from evx_hpc.dependence.family import FamilyResults, Labelled
-from evx_hpc.dependence.inference.chains import Walker, adaptive, within_gibbs
+from evx_hpc.dependence.inference.metropolis import Walker, adaptive, within_gibbs
 from evx_hpc.dependence.margins.scales import Margins, from_frechet, to_frechet
 from evx_hpc.dependence.max_stable.coefficients import coefficients_of, range_along, transects_of
 from evx_hpc.dependence.max_stable.fit import MaxStableModel

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from evx_hpc.dependence.inference.chains import Walker, adaptive, within_gibbs
+from evx_hpc.dependence.inference.metropolis import Walker, adaptive, within_gibbs
 
 COVARIANCE = np.array([[1, 9.5], [9.5, 100]])
 PRECISION = np.linalg.inv(COVARIANCE)
