@@ -1,5 +1,7 @@
 """Sending what an analysis still needs to SLURM, as a chain of jobs."""
 
+from __future__ import annotations
+
 import logging
 import math
 import secrets

@@ -8,8 +8,7 @@ from statistics import median
 from typing import Self
 
 from evx_hpc.parallel import TaskTimes, working_ranks
-from evx_hpc.scaling.runs import STRONG, WEAK, Measurement, Run, StudyPlan
-from evx_hpc.scaling.study import Node
+from evx_hpc.scaling.runs import STRONG, WEAK, Measurement, Node, Run, StudyPlan
 
 LEAST_EFFICIENCY = 0.6  # the compromise of the published study
 

@@ -8,8 +8,18 @@ from evx_hpc.errors import InputError, RunError
 from evx_hpc.marginal.intervals.bootstrap import StormBootstrap
 from evx_hpc.parallel import Farm, working_ranks
 from evx_hpc.pipeline.analysis import Analysis
-from evx_hpc.scaling.runs import STRONG, Measurement, Run, write_measurement
-from evx_hpc.scaling.study import Node, Seat, Study, nodes_of, processor, seat_of_rank
+from evx_hpc.scaling.runs import (
+    STRONG,
+    Measurement,
+    Node,
+    Run,
+    Seat,
+    nodes_of,
+    processor,
+    seat_of_rank,
+    write_measurement,
+)
+from evx_hpc.scaling.study import Study
 from evx_hpc.text import counted
 
 SHARE_OF_RUN = 0.05  # of the one-rank time, so that the weak runs add little to a study

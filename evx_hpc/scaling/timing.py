@@ -24,10 +24,12 @@ from evx_hpc.scaling.runs import (
     Measurement,
     Run,
     StudyPlan,
+    processor,
     read_measurement,
+    usable_cores,
     write_measurement,
 )
-from evx_hpc.scaling.study import Study, processor, usable_cores
+from evx_hpc.scaling.study import Study
 from evx_hpc.text import counted, visible
 
 LOOK_INTERVAL = 0.005  # seconds

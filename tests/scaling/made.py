@@ -4,8 +4,7 @@ import csv
 from dataclasses import replace
 
 from evx_hpc.parallel import TaskTimes
-from evx_hpc.scaling.runs import Measurement
-from evx_hpc.scaling.study import Node
+from evx_hpc.scaling.runs import Measurement, Node
 
 
 def table(label, began, seconds, ended=None, farmed=True):

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from evx_hpc.scaling.study import Node, Seat, cpu_quota, nodes_of
+from evx_hpc.scaling.runs import Node, Seat, cpu_quota, nodes_of
 
 
 def test_ranks_bound_to_a_core_each_have_them_all_and_nodes_are_apart():

@@ -12,8 +12,7 @@ from evx_hpc.config import load_config
 from evx_hpc.errors import InputError
 from evx_hpc.scaling.findings import Scaling
 from evx_hpc.scaling.page import write_report
-from evx_hpc.scaling.runs import Run, StudyPlan
-from evx_hpc.scaling.study import usable_cores
+from evx_hpc.scaling.runs import Run, StudyPlan, usable_cores
 from evx_hpc.scaling.timing import study_here, within_reach
 from tests.running import (
     HANG_GUARD,
