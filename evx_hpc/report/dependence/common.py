@@ -1,30 +1,16 @@
-"""The figures and axis labels that every dependence model has."""
+"""The figures that every dependence model has."""
 
 import math
 
 import numpy as np
-import xarray as xr
 from matplotlib.figure import Figure
 
-from evx_hpc.report.dependence.tables import usual_period
+from evx_hpc.report.dependence.tables import distance_label, period_words, usual_period
 from evx_hpc.report.parts import Chart
 from evx_hpc.report.pictures import BLUE, GREY, VERMILION
 from evx_hpc.store.dependence_file import DependenceFile
 
 MOST_TRACES, TRACE_POINTS = 6, 600
-
-
-def length_unit(variable: xr.DataArray) -> str:
-    return str(variable.attrs.get("units", "coordinate units"))
-
-
-def distance_label(group: xr.Dataset) -> str:
-    return f"distance ({length_unit(group['distance'])})"
-
-
-def period_words(at: xr.Dataset) -> str:
-    """Such as '100-year', from the answers for one period."""
-    return f"{at['period'].item():,.10g}-{at['period'].attrs['units']}"
 
 
 def given_plate(results: DependenceFile) -> Chart:

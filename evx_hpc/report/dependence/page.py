@@ -3,10 +3,15 @@
 import json
 from collections.abc import Mapping
 
-from evx_hpc.report.dependence.common import distance_label, given_plate, trace_plate
+from evx_hpc.report.dependence.common import given_plate, trace_plate
 from evx_hpc.report.dependence.conditional import conditional_plates
 from evx_hpc.report.dependence.max_stable import max_stable_plates
-from evx_hpc.report.dependence.tables import given_table, joint_table, parameter_table
+from evx_hpc.report.dependence.tables import (
+    distance_label,
+    given_table,
+    joint_table,
+    parameter_table,
+)
 from evx_hpc.report.pages import render, settings_text
 from evx_hpc.report.pictures import by_section, picture_of
 from evx_hpc.store.dependence_file import DependenceFile

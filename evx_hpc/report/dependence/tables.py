@@ -7,7 +7,6 @@ import xarray as xr
 
 from evx_hpc.arrays import Floats
 from evx_hpc.dependence.joint_exceedance import STORMS
-from evx_hpc.report.dependence.common import period_words
 from evx_hpc.report.parts import Table
 from evx_hpc.store.dependence_file import SIDES, DependenceFile
 from evx_hpc.text import visible
@@ -108,3 +107,16 @@ def _figure(value: float) -> str:
 def _in(variable: xr.DataArray) -> str:
     units = variable.attrs.get("units", "")
     return f" ({visible(units)})" if units not in ("", "1") else ""
+
+
+def length_unit(variable: xr.DataArray) -> str:
+    return str(variable.attrs.get("units", "coordinate units"))
+
+
+def distance_label(group: xr.Dataset) -> str:
+    return f"distance ({length_unit(group['distance'])})"
+
+
+def period_words(at: xr.Dataset) -> str:
+    """Such as '100-year', from the answers for one period."""
+    return f"{at['period'].item():,.10g}-{at['period'].attrs['units']}"
