@@ -55,7 +55,13 @@ class Model:
         self._stored, self._results, self._folder = stored, Results(stored), folder
 
     def parameters(self) -> xr.Dataset:
-        """Threshold, rate, shape and scale, as in parameters.nc."""
+        """The fitted parameters, with their 95% limits if there are resamples.
+
+        Returns:
+            The content of parameters.nc: `threshold` and `scale` in the units of the response,
+            `rate` in exceedances a year (per degree and per day where those are covariates),
+            and `shape`, which has no unit.
+        """
         with threadpool_limits(1):
             return self._results.parameters()
 
@@ -65,7 +71,16 @@ class Model:
         *,
         quantiles: Sequence[float] | float | None = None,
     ) -> xr.Dataset:
-        """Return values as in return_values.nc; by default, for the periods of the config."""
+        """Return values, with no refit.
+
+        Args:
+            periods: Return periods in years. By default, those of the model's settings.
+            quantiles: Probabilities at which to give the largest peak in each period. By default,
+                those of the model's settings.
+
+        Returns:
+            The content of return_values.nc, with levels in the units of the response.
+        """
         given = {"periods": periods, "quantiles": quantiles}
         asked = {name: value for name, value in given.items() if value is not None}
         stored = self._stored.config.return_values.model_dump()
@@ -82,7 +97,18 @@ class Model:
         sectors: Sequence[str] | str | None = None,
         seasons: Sequence[str] | str | None = None,
     ) -> pd.DataFrame:
-        """The design table of one position, with the rows of `evx-hpc query --format csv`."""
+        """The design table of one position.
+
+        Args:
+            lon: Degrees east. A model of one site needs no position.
+            lat: Degrees north.
+            periods: Return periods in years. By default, those of the model's settings.
+            sectors: Directions that the waves come from, as `--sector` takes them, such as "W".
+            seasons: Parts of the year, as `--season` takes them, such as "Nov-Feb".
+
+        Returns:
+            The rows of `evx-hpc query --format csv`, with levels in the units of the response.
+        """
         from evx_hpc.design.table import design_frame
 
         with threadpool_limits(1):
@@ -94,7 +120,7 @@ class Model:
         return list(self._plates)
 
     def figure(self, name: str) -> "Figure":
-        """One figure of the report, drawn with matplotlib."""
+        """The figure of the report with this `name`, one of `figure_names`."""
         from evx_hpc.report.pictures import figure_of
 
         if name not in self._plates:
@@ -102,13 +128,13 @@ class Model:
         return figure_of(self._plates[name])
 
     def report(self, path: PathLike) -> None:
-        """Write the page that report.html holds."""
+        """Write the page that report.html holds to the file `path`."""
         from evx_hpc.report.assembly import write_report
 
         write_report(Path(path), self._evidence)
 
     def save(self, path: PathLike) -> None:
-        """Write the model to an HDF5 file, in the format of model.h5."""
+        """Write the model to the HDF5 file `path`, in the format of model.h5."""
         write_model(Path(path), self._stored)
 
     @cached_property
@@ -132,8 +158,18 @@ def fit(
 ) -> Model:
     """Fit a model to data in memory, in this process.
 
-    `settings` are the sections of a config, such as `threshold={"probability": 0.7}`.
-    `years` is short for `data={"years": ...}`.
+    Args:
+        data: A time series or storm peaks, laid out as a file of them would be.
+        years: The length in years of the record that peaks came from; short for
+            `data={"years": ...}`.
+        **settings: The sections of a config, such as `threshold={"probability": 0.7}`.
+
+    Returns:
+        The model, with its resamples.
+
+    Raises:
+        InputError: The data or the settings cannot be used.
+        RunError: Too many resamples failed.
     """
     reading = {"path": "(in memory)", "years": years} | dict(settings.get("data", {}))
     config = validate(Config, settings | {"data": reading}, "fit")
@@ -150,7 +186,7 @@ def fit(
 
 
 def open_model(path: PathLike) -> Model:
-    """The model in a results folder, or in an HDF5 file."""
+    """The model in `path`, which is a results folder or an HDF5 file of any release."""
     if Path(path).is_dir():
         folder = Folder(Path(path).absolute())
         return Model(read_model(folder.model), folder)
@@ -158,9 +194,14 @@ def open_model(path: PathLike) -> Model:
 
 
 def run(config: PathLike, *, output: PathLike | None = None) -> xr.Dataset | None:
-    """Do what `evx-hpc run` does, and return the return values.
+    """Do what `evx-hpc run` does. Under MPI every rank must call this.
 
-    Under MPI every rank must call this; all but rank 0 get None.
+    Args:
+        config: The YAML file of settings.
+        output: The folder for the results. By default, that of the config.
+
+    Returns:
+        The content of return_values.nc on rank 0, and None on the other ranks.
     """
     folder = None if output is None else Path(output)
     words = [str(config), *(["--output", str(folder)] if folder else [])]
@@ -181,9 +222,21 @@ def synth(
     step: float | None = None,
     periods: Sequence[float] = _PERIODS,
 ) -> tuple[xr.Dataset, xr.Dataset]:
-    """A synthetic peak cube or time series, and its true return levels.
+    """Synthetic storms, and their true return levels. Sizes not given are those of the preset.
 
-    `kind` is "peaks" or "series", `grid` is (longitudes, latitudes) and `step` is in hours.
+    Args:
+        preset: The name of a smooth basin or of a test sea, as for `evx-hpc synth`.
+        kind: "peaks" for a peak cube, or "series" for a time series.
+        seed: Decides the climate and its storms.
+        storms: The number of storms.
+        years: The length of the record in years.
+        grid: The numbers of longitudes and of latitudes.
+        shape: The mean GP shape.
+        step: The time step of a series in hours.
+        periods: The return periods of the truth in years.
+
+    Returns:
+        The data, and a dataset whose `return_level` is the truth in metres.
     """
     checked = validate(ReturnValues, {"periods": periods}, "synth").periods
     if preset in SEAS and kind == "peaks":

@@ -1,6 +1,6 @@
 """Short names for array types, and index arithmetic on runs of consecutive entries."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +8,13 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
+
+
+class ArrayRows:
+    """For a dataclass whose fields are all arrays with the same first axis."""
+
+    def at(self, rows: Ints | Bools | slice | int) -> Self:
+        return type(self)(**{name: array[rows] for name, array in vars(self).items()})
 
 
 def median_of_known(values: Floats) -> float:

@@ -1,1 +1,6 @@
-"""The marginal model: threshold, rate and generalised Pareto tail. Arrays in, arrays out."""
+"""The distribution of storm peaks at each location. Arrays in and out: no files, no MPI.
+
+Read `model` first, for what a fit is. `fitting.main_fit` makes one: the default in `local`, or the
+paper's `spline_fit` from `covariates` and `likelihoods`. `return_values` turns it into levels,
+`intervals` into their limits, and `quality` into flags.
+"""

@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from evx_hpc.arrays import Bools, Floats, Ints, spans, stable_order
+from evx_hpc.arrays import ArrayRows, Bools, Floats, Ints, spans, stable_order
 from evx_hpc.data.peaks import Peaks
 from evx_hpc.marginal.covariates.domain import Domain
 from evx_hpc.marginal.fitting.cross_validation import LookupTable
@@ -19,7 +19,7 @@ GROUP_BINS = 8192
 
 
 @dataclass(frozen=True)
-class Resamples:
+class Resamples(ArrayRows):
     """Bootstrap fits, in order of index. Resample i repeats fit i modulo the number of fits."""
 
     index: Ints  # (resamples,)
@@ -37,9 +37,7 @@ class Resamples:
 
     def where(self, chosen: Bools | Ints) -> Self:
         """These resamples. A mask that keeps them all copies nothing, since they are large."""
-        if chosen.dtype == bool and chosen.all():
-            return self
-        return type(self)(**{name: array[chosen] for name, array in vars(self).items()})
+        return self if chosen.dtype == bool and chosen.all() else self.at(chosen)
 
     @property
     def failed(self) -> Ints:

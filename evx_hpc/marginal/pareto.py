@@ -1,4 +1,7 @@
-"""The generalised Pareto (GP) distribution of an excess y, with shape xi and scale sigma."""
+"""The generalised Pareto (GP) distribution of an excess y, with shape xi and scale sigma.
+
+It is equation A.21 of Raghupathi et al. 2016.
+"""
 
 import numpy as np
 

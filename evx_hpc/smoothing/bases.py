@@ -21,6 +21,7 @@ class Margin:
 
     The function `basis @ c` then has roughness `sum(roughness * c**2)`. For P-splines that is about
     its mean squared slope, whatever the number of coefficients. Column 0 is the constant 1.
+    This is equation 2 of Raghupathi et al. 2016, with first differences.
     """
 
     basis: Floats  # (bins, coefficients) B
@@ -48,7 +49,7 @@ def open_splines(positions: Floats, coefficients: int, length: float = 1.0) -> M
 
 
 def periodic_splines(positions: Floats, coefficients: int) -> Margin:
-    """Cubic P-splines at `positions` on a circle of circumference 1."""
+    """Cubic P-splines (Eilers and Marx 2010) at `positions` on a circle of circumference 1."""
     index = np.arange(coefficients)
     distance = (positions[:, None] * coefficients - index) % coefficients
     splines = cubic_spline(distance) + cubic_spline(distance - coefficients)

@@ -1,7 +1,8 @@
 """Products with a tensor basis B = B_1 x ... x B_d, without ever forming it.
 
-These are the generalised linear array (GLAM) products of Currie, Durban and Eilers: one small
-matrix multiplication for each covariate. With no covariates, B is the 1 x 1 identity.
+These are the generalised linear array (GLAM) products of Currie, Durban and Eilers (2006), as
+in Raghupathi et al. 2016, equations 1 and 5 to 7: one small matrix multiplication for each
+covariate. With no covariates, B is the 1 x 1 identity.
 """
 
 import math

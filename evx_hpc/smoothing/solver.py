@@ -105,6 +105,7 @@ def newton_step(
 ) -> tuple[Floats, bool]:
     """Roughly solve (B' H B + P) step = -gradient; also say whether the matrix seemed convex.
 
+    This is the system of Raghupathi et al. 2016, equation 4.
     SciPy's conjugate gradients cannot stop at negative curvature, which the GP likelihood has.
     """
     hessian, finite = (

@@ -46,9 +46,7 @@ def main(options):
         f"median of {options.repeats}\n",
         flush=True,
     )
-    importlib.import_module(
-        "evx_hpc.marginal.likelihoods.kernels.passes"
-    )  # or the first run would compile
+    importlib.import_module("evx_hpc.marginal.likelihoods.kernels.passes")
     plan = StudyPlan((1, 2), options.repeats, (8, 16, 32, 75, 130))
     with tempfile.TemporaryDirectory() as scratch:
         folder = (options.keep or Path(scratch)).absolute()

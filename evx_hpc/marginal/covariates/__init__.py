@@ -1,1 +1,4 @@
-"""TODO."""
+"""The bins of position, season and direction on which the parameters live.
+
+`domain` describes them, `binning` and `space` choose them, and `sample` puts the peaks in them.
+"""

@@ -1,4 +1,4 @@
-"""Choosing the covariates, bins and coefficients that suit the data, the settings and the memory."""
+"""Choosing the covariates, bins and coefficients to suit the data, the settings and the memory."""
 
 import math
 from collections.abc import Sequence
@@ -25,74 +25,6 @@ DEFAULT_BIN_BUDGET = 4_000_000
 SCATTERED_BINS = 48
 
 
-def check_size(
-    source: str, sizes: dict[str, tuple[int, int]], peaks: int, search: CrossValidation
-) -> None:
-    """`sizes` holds the (bins, coefficients) of each axis."""
-    bins = math.prod(size[0] for size in sizes.values())
-    coefficients = math.prod(size[1] for size in sizes.values())
-    periodic = math.prod(sizes[name][0] for name in ("season", "direction") if name in sizes)
-    tasks = 2 * search.penalties * search.folds
-    # Bytes: the solver's arrays, one location's curves, the lookup tables, and building the bases.
-    needed = 150 * bins + 120 * peaks + 2500 * periodic + 24 * tasks * coefficients
-    needed += sum(48 * min(n, MOST_COEFFICIENTS) * (rows + n) for rows, n in sizes.values())
-    estimate = (
-        f"{bins:,} bins and {coefficients:,} coefficients, which would need about "
-        f"{needed / 2**30:,.1f} GB of memory on a rank"
-    )
-    for name, (rows, count) in sizes.items():
-        for key, given, limit in (
-            ("bins", rows, MOST_BINS),
-            ("coefficients", count, MOST_COEFFICIENTS),
-        ):
-            if given > limit and name != "space":
-                raise InputError(
-                    f"{source}: 'covariates.{name}.{key}' is {given:,}, above the limit of "
-                    f"{limit:,}. The model would have {estimate}. Use fewer."
-                )
-    if needed > (available := memory_bytes()):
-        each = ", ".join(f"{name} {rows} and {count}" for name, (rows, count) in sizes.items())
-        raise InputError(
-            f"{source}: the model has {estimate}, where there is {available / 2**30:,.1f} GB "
-            f"(bins and coefficients: {each or 'none'}). Use fewer in 'covariates', or a smaller "
-            "'data.area'."
-        )
-
-
-def restrictions(source: str, axes: Sequence[Axis], form: Form) -> dict[str, tuple[str, ...]]:
-    """For each parameter that may not vary along every axis, those along which it may."""
-    allowed = form.varies_with.model_dump()
-    if form.standardise:
-        if not any(axis.name in PERIODIC for axis in axes):
-            raise InputError(
-                f"{source}: 'form.standardise' takes out direction and season, but the model has "
-                "neither. Add one to 'covariates', or remove 'form.standardise'."
-            )
-        for parameter in ("threshold", "shape", "scale"):
-            allowed[parameter] = SPATIAL if allowed[parameter] is None else allowed[parameter]
-    restricted: dict[str, tuple[str, ...]] = {}
-    for parameter, names in allowed.items():
-        if names is not None:
-            kept = tuple(axis.name for axis in axes if _is_among(source, axis, parameter, names))
-            restricted |= {parameter: kept} if len(kept) < len(axes) else {}
-    return restricted
-
-
-def _is_among(source: str, axis: Axis, parameter: str, names: Sequence[str]) -> bool:
-    named, key = [name in names for name in axis.covariates], f"form.varies_with.{parameter}"
-    if axis.form == "independent" and not all(named):
-        raise InputError(
-            f"{source}: 'form.space' is independent, so the locations cannot share a {parameter}. "
-            f"Add lon and lat to '{key}', or choose another 'form.space'."
-        )
-    if any(named) and not all(named):
-        raise InputError(
-            f"{source}: 'form.space' is {axis.form}, which takes lon and lat together. Give both "
-            f"or neither in '{key}'."
-        )
-    return all(named)
-
-
 def choose_domain(peaks: Peaks, settings: FitSettings) -> Domain:
     """The domain that the settings ask for; by default, all the covariates that the data have."""
     form, wanted = settings.form, _wanted(peaks, settings.covariates)
@@ -107,7 +39,7 @@ def choose_domain(peaks: Peaks, settings: FitSettings) -> Domain:
         count = min(math.prod(size[1] for size in spatial.values()), MOST_COEFFICIENTS, places)
         sizes = {name: size for name, size in sizes.items() if name not in spatial}
         sizes["space"] = places, places if form.space == "independent" else count
-    check_size(peaks.source, sizes, peaks.value.size, settings.cross_validation)
+    _check_size(peaks.source, sizes, peaks.value.size, settings.cross_validation)
 
     if "space" in sizes:
         margin, cell = spatial_margin(peaks, form.space, sizes["space"][1])
@@ -117,7 +49,7 @@ def choose_domain(peaks: Peaks, settings: FitSettings) -> Domain:
     for name in PERIODIC:
         if name in sizes:
             axes.append(_periodic_axis(name, getattr(form, name), *sizes[name]))
-    return Domain(tuple(axes), cell, restrictions(peaks.source, axes, form), form.standardise)
+    return Domain(tuple(axes), cell, _restrictions(peaks.source, axes, form), form.standardise)
 
 
 def why_not_local(peaks: Peaks, settings: FitSettings) -> str | None:
@@ -143,7 +75,7 @@ def _local_domain(peaks: Peaks, wanted: dict[str, Covariate], settings: FitSetti
     }
     sizes = {name: (bins[name], _coefficients(name, wanted[name], bins[name])) for name in bins}
     size = sizes | {"space": (observed.size, 1)}
-    check_size(peaks.source, size, peaks.value.size, settings.cross_validation)
+    _check_size(peaks.source, size, peaks.value.size, settings.cross_validation)
     axes = [_periodic_axis(name, "local", *sizes[name]) for name in sizes]
     if (spatial := tuple(name for name in SPATIAL if name in wanted)) or observed.size > 1:
         margin = Margin(np.ones((1, 1)), np.zeros(1))
@@ -209,7 +141,7 @@ def check_settings_alone(source: str, settings: FitSettings) -> None:
                     f"{source}: 'covariates.{name}.coefficients' is {asked.coefficients}, but "
                     "P-splines need 4 or more. Use more."
                 )
-    check_size(source, sizes, 0, settings.cross_validation)
+    _check_size(source, sizes, 0, settings.cross_validation)
 
 
 def _coefficients(name: str, asked: Covariate, bins: int) -> int:
@@ -272,3 +204,71 @@ def _spatial_bins(position: Floats, bins: int) -> tuple[Floats, Ints]:
     # The small shift keeps a grid line midway between two centres from falling by rounding error.
     nearest = np.floor(fraction * (bins - 1) + 0.5 + 1e-6).astype(np.int32)
     return np.linspace(distinct[0], distinct[-1], bins), nearest
+
+
+def _check_size(
+    source: str, sizes: dict[str, tuple[int, int]], peaks: int, search: CrossValidation
+) -> None:
+    """`sizes` holds the (bins, coefficients) of each axis."""
+    bins = math.prod(size[0] for size in sizes.values())
+    coefficients = math.prod(size[1] for size in sizes.values())
+    periodic = math.prod(sizes[name][0] for name in ("season", "direction") if name in sizes)
+    tasks = 2 * search.penalties * search.folds
+    # Bytes: the solver's arrays, one location's curves, the lookup tables, and building the bases.
+    needed = 150 * bins + 120 * peaks + 2500 * periodic + 24 * tasks * coefficients
+    needed += sum(48 * min(n, MOST_COEFFICIENTS) * (rows + n) for rows, n in sizes.values())
+    estimate = (
+        f"{bins:,} bins and {coefficients:,} coefficients, which would need about "
+        f"{needed / 2**30:,.1f} GB of memory on a rank"
+    )
+    for name, (rows, count) in sizes.items():
+        for key, given, limit in (
+            ("bins", rows, MOST_BINS),
+            ("coefficients", count, MOST_COEFFICIENTS),
+        ):
+            if given > limit and name != "space":
+                raise InputError(
+                    f"{source}: 'covariates.{name}.{key}' is {given:,}, above the limit of "
+                    f"{limit:,}. The model would have {estimate}. Use fewer."
+                )
+    if needed > (available := memory_bytes()):
+        each = ", ".join(f"{name} {rows} and {count}" for name, (rows, count) in sizes.items())
+        raise InputError(
+            f"{source}: the model has {estimate}, where there is {available / 2**30:,.1f} GB "
+            f"(bins and coefficients: {each or 'none'}). Use fewer in 'covariates', or a smaller "
+            "'data.area'."
+        )
+
+
+def _restrictions(source: str, axes: Sequence[Axis], form: Form) -> dict[str, tuple[str, ...]]:
+    """For each parameter that may not vary along every axis, those along which it may."""
+    allowed = form.varies_with.model_dump()
+    if form.standardise:
+        if not any(axis.name in PERIODIC for axis in axes):
+            raise InputError(
+                f"{source}: 'form.standardise' takes out direction and season, but the model has "
+                "neither. Add one to 'covariates', or remove 'form.standardise'."
+            )
+        for parameter in ("threshold", "shape", "scale"):
+            allowed[parameter] = SPATIAL if allowed[parameter] is None else allowed[parameter]
+    restricted: dict[str, tuple[str, ...]] = {}
+    for parameter, names in allowed.items():
+        if names is not None:
+            kept = tuple(axis.name for axis in axes if _is_among(source, axis, parameter, names))
+            restricted |= {parameter: kept} if len(kept) < len(axes) else {}
+    return restricted
+
+
+def _is_among(source: str, axis: Axis, parameter: str, names: Sequence[str]) -> bool:
+    named, key = [name in names for name in axis.covariates], f"form.varies_with.{parameter}"
+    if axis.form == "independent" and not all(named):
+        raise InputError(
+            f"{source}: 'form.space' is independent, so the locations cannot share a {parameter}. "
+            f"Add lon and lat to '{key}', or choose another 'form.space'."
+        )
+    if any(named) and not all(named):
+        raise InputError(
+            f"{source}: 'form.space' is {axis.form}, which takes lon and lat together. Give both "
+            f"or neither in '{key}'."
+        )
+    return all(named)

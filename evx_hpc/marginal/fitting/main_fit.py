@@ -41,50 +41,6 @@ FEWEST_STORMS = 20
 ENSEMBLE_FITS = 5  # across a range of threshold probabilities
 
 
-def default_probability(peaks: Peaks) -> float:
-    """From 0.5 for rare storms to 0.9 for frequent ones: about ten exceedances a year.
-
-    A short record gets a lower threshold, so as to keep a hundred exceedances at a location.
-    """
-    years = peaks.years[peaks.years > 0]
-    wanted = max(A_YEAR * years.mean(), FEWEST_IN_ALL)
-    return round(float(np.clip(1 - wanted * years.size / peaks.value.size, 0.5, 0.9)), 2)
-
-
-def clear_of_calm_seas(
-    first: SplineFit, fit_at: Callable[[float], SplineFit], procedure: Procedure, peaks: Peaks
-) -> SplineFit:
-    """The fit at the default probability, or at a higher one if that mixes two kinds of sea.
-
-    Where severe storms are rare, as cyclones are, most of the year's ten highest peaks are of
-    everyday weather. The storms then look like the far end of a very heavy tail, and the levels
-    come out many times too high. Such a tail, unlike a truly heavy one, lightens above the mixture.
-    """
-    each = peaks.value.size / procedure.sample.locations
-    if first.probability is None or peaks.value.size <= 2 * A_YEAR * peaks.years.sum():
-        return first
-    best, lightest = first, (heaviest := _mean_shape(first, procedure))
-    count = most = each * (1 - first.probability)
-    while lightest > HEAVY and count > 1.2 * FEWEST_ONCE_RAISED:
-        count = max(count / 2, FEWEST_ONCE_RAISED)
-        try:
-            higher = fit_at(round(1 - count / each, 4))
-        except TooFewExceedances:
-            break
-        shape = _mean_shape(higher, procedure)
-        # That of the difference between nested estimates, as if all locations were one.
-        error = (1 + shape) * math.sqrt(1 / count - 1 / most)
-        if not higher.failures and shape < min(lightest, heaviest - CLEARLY * error):
-            best, lightest = higher, shape
-    return best
-
-
-def _mean_shape(fit: SplineFit, procedure: Procedure) -> float:
-    """That of a typical exceedance."""
-    _, log_rate, shape, _ = procedure.domain.basis.expand(fit.coefficients)
-    return float(np.average(shape, weights=procedure.exposure * np.exp(log_rate)))
-
-
 class ThresholdTooHighError(InputError):
     pass
 
@@ -159,7 +115,7 @@ def _with_spline_fits(
         except TooFewExceedances as few:
             raise _too_high(peaks, few.storms, probability, value) from None
     if not settings.threshold.probability:
-        usual, fits = fits[0], (clear_of_calm_seas(fits[0], fit_at, procedure, peaks),)
+        usual, fits = fits[0], (_clear_of_calm_seas(fits[0], fit_at, procedure, peaks),)
         peaks = peaks if fits[0] is usual else _told_of_raising(peaks, usual, fits[0])
     model = replace(model, peaks=peaks, fits=fits)
     if settings.bias_correction and not model.failures:
@@ -226,3 +182,47 @@ def _too_high(
         f"{peaks.source}: {found} (the largest peak is {largest}); a fit needs at least "
         f"{FEWEST_EXCEEDING_STORMS} storms above it. Lower '{key}'."
     )
+
+
+def default_probability(peaks: Peaks) -> float:
+    """From 0.5 for rare storms to 0.9 for frequent ones: about ten exceedances a year.
+
+    A short record gets a lower threshold, so as to keep a hundred exceedances at a location.
+    """
+    years = peaks.years[peaks.years > 0]
+    wanted = max(A_YEAR * years.mean(), FEWEST_IN_ALL)
+    return round(float(np.clip(1 - wanted * years.size / peaks.value.size, 0.5, 0.9)), 2)
+
+
+def _clear_of_calm_seas(
+    first: SplineFit, fit_at: Callable[[float], SplineFit], procedure: Procedure, peaks: Peaks
+) -> SplineFit:
+    """The fit at the default probability, or at a higher one if that mixes two kinds of sea.
+
+    Where severe storms are rare, as cyclones are, most of the year's ten highest peaks are of
+    everyday weather. The storms then look like the far end of a very heavy tail, and the levels
+    come out many times too high. Such a tail, unlike a truly heavy one, lightens above the mixture.
+    """
+    each = peaks.value.size / procedure.sample.locations
+    if first.probability is None or peaks.value.size <= 2 * A_YEAR * peaks.years.sum():
+        return first
+    best, lightest = first, (heaviest := _mean_shape(first, procedure))
+    count = most = each * (1 - first.probability)
+    while lightest > HEAVY and count > 1.2 * FEWEST_ONCE_RAISED:
+        count = max(count / 2, FEWEST_ONCE_RAISED)
+        try:
+            higher = fit_at(round(1 - count / each, 4))
+        except TooFewExceedances:
+            break
+        shape = _mean_shape(higher, procedure)
+        # That of the difference between nested estimates, as if all locations were one.
+        error = (1 + shape) * math.sqrt(1 / count - 1 / most)
+        if not higher.failures and shape < min(lightest, heaviest - CLEARLY * error):
+            best, lightest = higher, shape
+    return best
+
+
+def _mean_shape(fit: SplineFit, procedure: Procedure) -> float:
+    """That of a typical exceedance."""
+    _, log_rate, shape, _ = procedure.domain.basis.expand(fit.coefficients)
+    return float(np.average(shape, weights=procedure.exposure * np.exp(log_rate)))

@@ -42,30 +42,6 @@ FEWEST_EXCEEDING_STORMS = 10
 Solver = Callable[[Stage], StageFit]
 
 
-def standardised_threshold(
-    basis: TensorBasis, sample: Sample, probability: float, quantile: Quantile
-) -> tuple[dict[str, StageFit], Floats]:
-    """The stages up to the threshold of z, and the (2, coefficients) centre for the GP."""
-    median, upper = quantile(sample, 0.5, "median"), quantile(sample, UPPER, "upper")
-    middle, gap = basis.expand(
-        np.concatenate([median.coefficients, upper.coefficients - median.coefficients])
-    )
-    typical = abs(float(gap.take(sample.bin).mean())) or 1.0
-    log_spread = basis.project(np.log(np.maximum(gap, FLOOR * typical))[None])
-    spread = np.exp(basis.expand(log_spread)[0])
-
-    scaled = (sample.value - middle.take(sample.bin)) / spread.take(sample.bin)
-    standard = quantile(replace(sample, value=scaled), probability, "standard")
-    threshold = median.coefficients + basis.project(spread * basis.expand(standard.coefficients))
-    stages = {
-        "median": median,
-        "upper": upper,
-        "standard": standard,
-        "threshold": StageFit(threshold, Status.CONVERGED, 0 * threshold, median.widening, None),
-    }
-    return stages, np.concatenate([0 * log_spread, log_spread])
-
-
 class TooFewExceedances(Exception):
     def __init__(self, storms: int) -> None:
         self.storms = storms
@@ -158,3 +134,27 @@ class Procedure:
         if self.domain.standardised:
             return standardised_threshold(self.domain.basis, self.sample, probability, quantile)
         return {"threshold": quantile(self.sample, probability, "threshold")}, None
+
+
+def standardised_threshold(
+    basis: TensorBasis, sample: Sample, probability: float, quantile: Quantile
+) -> tuple[dict[str, StageFit], Floats]:
+    """The stages up to the threshold of z, and the (2, coefficients) centre for the GP."""
+    median, upper = quantile(sample, 0.5, "median"), quantile(sample, UPPER, "upper")
+    middle, gap = basis.expand(
+        np.concatenate([median.coefficients, upper.coefficients - median.coefficients])
+    )
+    typical = abs(float(gap.take(sample.bin).mean())) or 1.0
+    log_spread = basis.project(np.log(np.maximum(gap, FLOOR * typical))[None])
+    spread = np.exp(basis.expand(log_spread)[0])
+
+    scaled = (sample.value - middle.take(sample.bin)) / spread.take(sample.bin)
+    standard = quantile(replace(sample, value=scaled), probability, "standard")
+    threshold = median.coefficients + basis.project(spread * basis.expand(standard.coefficients))
+    stages = {
+        "median": median,
+        "upper": upper,
+        "standard": standard,
+        "threshold": StageFit(threshold, Status.CONVERGED, 0 * threshold, median.widening, None),
+    }
+    return stages, np.concatenate([0 * log_spread, log_spread])

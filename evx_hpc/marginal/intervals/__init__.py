@@ -1,1 +1,1 @@
-"""TODO."""
+"""Uncertainty: `bootstrap` refits to resampled storms, and `ensemble` makes limits of them."""

@@ -1,4 +1,4 @@
-"""The storm-block bootstrap: the whole procedure again, on storms drawn with replacement."""
+"""The storm-block bootstrap (Raghupathi et al. 2016, section 4.4): refits to resampled storms."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace

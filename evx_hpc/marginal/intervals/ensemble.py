@@ -14,9 +14,6 @@ from evx_hpc.tasks import Mapper, in_turn
 if TYPE_CHECKING:
     from evx_hpc.config import Config
 
-if TYPE_CHECKING:
-    from evx_hpc.config import Config
-
 
 ENSEMBLE_BINS = 2048  # of a task; over all the members, larger ones would leave many ranks idle
 BOUNDS = (0.025, 0.975)

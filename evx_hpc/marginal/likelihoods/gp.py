@@ -28,28 +28,6 @@ FLOOR = 0.1  # of the mean threshold, so that its logarithm exists everywhere
 POWERS = np.linspace(0, 1, 11)  # from a constant scale to one proportional to the threshold
 
 
-def in_log_scale(loss: Loss) -> Loss:
-    """With log sigma for its second predictor, in place of log nu = log sigma + log(1 + xi)."""
-
-    def derivatives(predictors: Floats) -> Derivatives | None:
-        shape, log_scale = predictors
-        if shape.min() <= -1 or not (found := loss(np.array([shape, log_scale + np.log1p(shape)]))):
-            return None
-        turn, (by_shape, by_nu) = 1 / (1 + shape), found.gradient
-        hessian = turned(found.hessian, shape)
-        hessian[0, 0] -= turn**2 * by_nu
-        return replace(found, gradient=np.array([by_shape + turn * by_nu, by_nu]), hessian=hessian)
-
-    return derivatives
-
-
-def turned(matrix: Floats, shape: Floats) -> Floats:
-    """J' M J: a (2, 2, bins) matrix in (xi, log nu), in terms of (xi, log sigma)."""
-    turn, ((shape_shape, shape_nu), (_, nu_nu)) = 1 / (1 + shape), matrix
-    across = shape_nu + turn * nu_nu
-    return np.array([[shape_shape + turn * (shape_nu + across), across], [across, nu_nu]])
-
-
 class GPStage(Stage):
     """Its two predictors are xi and log nu, where nu = sigma (1 + xi); or else log sigma."""
 
@@ -110,7 +88,10 @@ class GPStage(Stage):
         return in_log_scale(loss) if self.domain.fits_log_scale else loss
 
     def likelihood(self, storm_weights: Floats) -> Loss:
-        """The sum over excesses y of log sigma + (1 + 1 / xi) log(1 + xi y / sigma)."""
+        """The sum over excesses y of log sigma + (1 + 1 / xi) log(1 + xi y / sigma).
+
+        This is equation A.23 of Raghupathi et al. 2016.
+        """
         blocks = self._blocks.weighted(storm_weights)
 
         def derivatives(predictors: Floats) -> Derivatives | None:
@@ -221,3 +202,25 @@ def _power(log_threshold: Floats, excesses: Sample) -> float:
     log_u = log_u - np.average(log_u, weights=count)
     rise = [np.average(log_u, weights=total * np.exp(-power * log_u)) for power in POWERS]
     return float(np.interp(0, np.negative(rise), POWERS))
+
+
+def in_log_scale(loss: Loss) -> Loss:
+    """With log sigma for its second predictor, in place of log nu = log sigma + log(1 + xi)."""
+
+    def derivatives(predictors: Floats) -> Derivatives | None:
+        shape, log_scale = predictors
+        if shape.min() <= -1 or not (found := loss(np.array([shape, log_scale + np.log1p(shape)]))):
+            return None
+        turn, (by_shape, by_nu) = 1 / (1 + shape), found.gradient
+        hessian = turned(found.hessian, shape)
+        hessian[0, 0] -= turn**2 * by_nu
+        return replace(found, gradient=np.array([by_shape + turn * by_nu, by_nu]), hessian=hessian)
+
+    return derivatives
+
+
+def turned(matrix: Floats, shape: Floats) -> Floats:
+    """J' M J: a (2, 2, bins) matrix in (xi, log nu), in terms of (xi, log sigma)."""
+    turn, ((shape_shape, shape_nu), (_, nu_nu)) = 1 / (1 + shape), matrix
+    across = shape_nu + turn * nu_nu
+    return np.array([[shape_shape + turn * (shape_nu + across), across], [across, nu_nu]])

@@ -30,7 +30,7 @@ class RateStage(Stage):
         return [float(np.log(self.sample.value.size / self.exposure.sum()))]
 
     def loss(self, storm_weights: Floats) -> Loss:
-        """The sum over bins of exposure rho - count log rho."""
+        """The sum over bins of exposure rho - count log rho (Raghupathi et al. 2016, A.17)."""
         count = np.bincount(self.sample.bin, self.sample.weights(storm_weights), self.exposure.size)
         # Leaving out a share of the storms leaves out that share of the record.
         exposure = self.exposure * storm_weights.mean()

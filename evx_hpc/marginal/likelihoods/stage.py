@@ -143,9 +143,9 @@ class Stage(ABC):
     def penalty(self, penalties: Penalties) -> Floats:
         """(k, coefficients): the diagonal of the penalty matrix; infinite where one is held.
 
-        It is the Kronecker sum, made stiffer for each interaction between space, season and
-        direction. One severe storm looks like such an interaction, and a penalty strong enough
-        to hold that down would otherwise flatten the main effects too.
+        It is the Kronecker sum, where Raghupathi et al. 2016 (equation 3) have the product. It is
+        stiffer for each interaction between space, season and direction: one severe storm looks
+        like one, and a penalty strong enough to hold that down would flatten the main effects too.
         """
         basis, names = self.domain.basis, self._penalty_names
         varies = [basis.varying([name == group for name in names]) for group in set(names)]
@@ -200,7 +200,7 @@ class Stage(ABC):
         storm_weights: Floats | None = None,
         tolerance: float = EXACT,
     ) -> Solution:
-        """Minimise the penalised loss."""
+        """Minimise the penalised loss (Raghupathi et al. 2016, A.12, A.18 and A.22)."""
         basis = self.domain.basis
         if start is None:
             start = self.first_guess()

@@ -21,7 +21,7 @@ CLEARANCE = 0.15
 
 
 def check_loss(residual: Floats, probability: float) -> Floats:
-    """e (p - [e < 0]), whose sum is least at the p quantile."""
+    """e (p - [e < 0]), whose sum is least at the p quantile (Raghupathi et al. 2016, A.13)."""
     return residual * (probability - (residual < 0))
 
 

@@ -182,10 +182,8 @@ def _bins(job: tuple[Ranked, Window, LocalFit], task: Ints) -> tuple[Floats, Boo
         own, tail = _scored(job, rows), fit.tail.at(rows).parameters
         peaks, threshold = own.peaks, own.threshold
         excess = peaks.mean_excess(own.place, own.overall, fit.smoothing, peaks.weight)
-        scale, shape = (
-            excess * (tail.scale / own.overall)[:, None],
-            tail.shape[:, None] + 0 * excess,
-        )
+        scale = excess * (tail.scale / own.overall)[:, None]
+        shape = np.broadcast_to(tail.shape[:, None], scale.shape)
         found.append(anchored(Parameters(threshold, peaks.rates(own.place), shape, scale), tail))
     return np.hstack([bins.fields for bins, _ in found]), np.hstack([bad for _, bad in found])
 

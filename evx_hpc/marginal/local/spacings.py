@@ -15,7 +15,7 @@ from typing import Self
 
 import numpy as np
 
-from evx_hpc.arrays import Floats, Ints
+from evx_hpc.arrays import ArrayRows, Floats, Ints
 from evx_hpc.data.peaks import Peaks
 from evx_hpc.marginal.covariates.domain import Domain
 from evx_hpc.marginal.covariates.sample import years_behind
@@ -29,7 +29,7 @@ ENTRIES = 100_000  # of the peaks at a time, to stay in cache
 
 
 @dataclass(frozen=True)
-class Ranked:
+class Ranked(ArrayRows):
     """Arrays are (locations, ranks). A row is filled out with its least value, at weight 0."""
 
     value: Floats  # with tied peaks spread over their rounding step
@@ -63,51 +63,10 @@ class Ranked:
     def years(self) -> Floats:
         return np.asarray(self.exposure.mean(axis=1))
 
-    def at(self, rows: "Ints | slice") -> Self:
-        return type(self)(**{name: array[rows] for name, array in vars(self).items()})
-
     def parts(self, most_entries: int) -> list[slice]:
         """Runs of rows, each of about this many entries, or of one row."""
         rows = max(most_entries // self.value.shape[1], 1)
         return [slice(first, first + rows) for first in range(0, len(self.value), rows)]
-
-
-def unrounded(value: Floats) -> Floats:
-    """Descending rows, with each run of equal values but the last spread over a step.
-
-    They are spaced as an exponential tail would space them. The step is the row's median gap
-    between distinct values, which is next to nothing unless they were rounded.
-    """
-    gap = -np.diff(value, axis=1)
-    above_least = value > value[:, -1:]
-    rows = np.flatnonzero(((gap == 0) & above_least[:, 1:]).any(axis=1))
-    if not rows.size:
-        return value
-    gap, rank = gap[rows], np.arange(value.shape[1])
-    middle = gap.shape[1] - 1 - np.count_nonzero(gap, axis=1)[:, None] // 2
-    step = np.take_along_axis(np.sort(gap, axis=1), middle, axis=1)
-    new = np.pad(gap > 0, ((0, 0), (1, 1)), constant_values=True)
-    first = np.maximum.accumulate(rank * new[:, :-1], axis=1)
-    last = np.minimum.accumulate(np.where(new[:, 1:], rank, rank[-1])[:, ::-1], axis=1)[:, ::-1]
-    along = np.log((rank + 1) / (first + 0.5)) / np.log((last + 1.5) / (first + 0.5))
-    shift = step * (0.5 - along) * (above_least[rows] & (last > first))
-    spread = value.copy()
-    spread[rows] = -np.sort(-np.maximum(value[rows] + shift, value[rows, -1:]), axis=1)
-    return spread
-
-
-def _gap_weights(exposure: Floats, season: Floats, by_season: bool) -> Floats:
-    """(locations, ranks). With seasons, an unobserved month is taken to be like those nearest."""
-    years = exposure.mean(axis=1, keepdims=True)
-    if not by_season:
-        row = np.repeat(np.arange(len(season)), season.shape[1])
-        behind = years_behind(exposure, row, season.ravel(), False).reshape(season.shape)
-        return np.asarray(years / behind)
-    apart = (np.arange(12)[:, None] - np.arange(12) + 6) % 12 - 6
-    kernel = np.exp(-0.5 * (apart / MONTH_REACH) ** 2)
-    monthly = exposure.reshape(len(exposure), 12, -1).mean(axis=2)
-    weight = years * ((1 / (monthly @ kernel)) @ kernel)
-    return np.take_along_axis(np.minimum(weight, 10), (season // 30).astype(np.intp) % 12, axis=1)
 
 
 def band_ends(most: Floats) -> Floats:
@@ -118,7 +77,7 @@ def band_ends(most: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Spacings:
+class Spacings(ArrayRows):
     """Arrays are (..., locations, bands). A band may be empty."""
 
     count: Floats  # of the spacings
@@ -208,3 +167,41 @@ def _sums(ranked: Ranked, ends: Floats, copies: Ints | None) -> Floats:
     taken = np.minimum(taken, ranks - 1)
     count, level = above[row, taken], ranked.value[row, taken]
     return np.array([count, summed[row, taken] - count * level, level])
+
+
+def unrounded(value: Floats) -> Floats:
+    """Descending rows, with each run of equal values but the last spread over a step.
+
+    They are spaced as an exponential tail would space them. The step is the row's median gap
+    between distinct values, which is next to nothing unless they were rounded.
+    """
+    gap = -np.diff(value, axis=1)
+    above_least = value > value[:, -1:]
+    rows = np.flatnonzero(((gap == 0) & above_least[:, 1:]).any(axis=1))
+    if not rows.size:
+        return value
+    gap, rank = gap[rows], np.arange(value.shape[1])
+    middle = gap.shape[1] - 1 - np.count_nonzero(gap, axis=1)[:, None] // 2
+    step = np.take_along_axis(np.sort(gap, axis=1), middle, axis=1)
+    new = np.pad(gap > 0, ((0, 0), (1, 1)), constant_values=True)
+    first = np.maximum.accumulate(rank * new[:, :-1], axis=1)
+    last = np.minimum.accumulate(np.where(new[:, 1:], rank, rank[-1])[:, ::-1], axis=1)[:, ::-1]
+    along = np.log((rank + 1) / (first + 0.5)) / np.log((last + 1.5) / (first + 0.5))
+    shift = step * (0.5 - along) * (above_least[rows] & (last > first))
+    spread = value.copy()
+    spread[rows] = -np.sort(-np.maximum(value[rows] + shift, value[rows, -1:]), axis=1)
+    return spread
+
+
+def _gap_weights(exposure: Floats, season: Floats, by_season: bool) -> Floats:
+    """(locations, ranks). With seasons, an unobserved month is taken to be like those nearest."""
+    years = exposure.mean(axis=1, keepdims=True)
+    if not by_season:
+        row = np.repeat(np.arange(len(season)), season.shape[1])
+        behind = years_behind(exposure, row, season.ravel(), False).reshape(season.shape)
+        return np.asarray(years / behind)
+    apart = (np.arange(12)[:, None] - np.arange(12) + 6) % 12 - 6
+    kernel = np.exp(-0.5 * (apart / MONTH_REACH) ** 2)
+    monthly = exposure.reshape(len(exposure), 12, -1).mean(axis=2)
+    weight = years * ((1 / (monthly @ kernel)) @ kernel)
+    return np.take_along_axis(np.minimum(weight, 10), (season // 30).astype(np.intp) % 12, axis=1)

@@ -1,11 +1,10 @@
 """One GP tail at each location, for all directions and seasons together."""
 
 from dataclasses import dataclass, replace
-from typing import Self
 
 import numpy as np
 
-from evx_hpc.arrays import Bools, Floats, Ints
+from evx_hpc.arrays import ArrayRows, Bools, Floats, Ints
 from evx_hpc.data.sites import Sites
 from evx_hpc.marginal.breaking import BREAKING, CEILING
 from evx_hpc.marginal.covariates.sample import exceeds
@@ -46,7 +45,7 @@ class TailSettings:
 
 
 @dataclass(frozen=True)
-class Tail:
+class Tail(ArrayRows):
     """Arrays are (locations, ...), for the observed locations."""
 
     threshold: Floats
@@ -59,9 +58,6 @@ class Tail:
     weights: Floats  # (locations, bands) of each
     shape_quantiles: Floats  # (locations, SCORES) of the posterior
     error_share: Floats  # (locations, 2) that pooling left, of the level and the scale
-
-    def at(self, rows: "Ints | slice") -> Self:
-        return type(self)(**{name: array[rows] for name, array in vars(self).items()})
 
     @property
     def parameters(self) -> Parameters:
@@ -233,9 +229,8 @@ def _shape(
         estimate, variance = estimate + change, variance * error_share**2
     prior: Floats = np.ones(shape_prior.SHAPES.size)
     if settings.with_prior:
-        first = Spacings(**{name: array[0] for name, array in vars(spacings).items()})
         typical, ten_years = (np.full(len(weights), x) for x in (TYPICAL_SHAPE, np.log(10)))
-        level, log_scale = _line(first, weights, typical, ten_years)
+        level, log_scale = _line(spacings.at(0), weights, typical, ten_years)
         growth = np.minimum(np.exp(log_scale) / np.maximum(level, 1e-30), 0.6)
         breaking = level / ceiling * CEILING / BREAKING
         prior = shape_prior.prior_density(

@@ -41,8 +41,7 @@ def threshold_weights(
     evidence = np.empty(ends.shape)
     for first in range(0, len(ends), ROWS):
         rows = slice(first, first + ROWS)
-        part = Spacings(**{name: array[rows] for name, array in vars(spacings).items()})
-        fitted = part.log_likelihood(SHAPES)
+        fitted = spacings.at(rows).log_likelihood(SHAPES)
         best = fitted.max(axis=0)
         evidence[rows] = best + np.log(np.tensordot(prior, np.exp(fitted - best), 1))
 

@@ -1,1 +1,5 @@
-"""TODO."""
+"""From a fit to design values.
+
+`curves` gives the yearly rate of storms above each level, `roots` inverts it, and `levels` does
+so at every location. `associated` gives the peak period that goes with a level.
+"""

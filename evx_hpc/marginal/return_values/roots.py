@@ -68,7 +68,7 @@ def _polished(
     """Roots in one set of bins. The last three are (2, roots): x, N, and N less its tail."""
     bins = np.flatnonzero(shares > 1e-12)
     threshold, rate, shape, scale = (
-        field.reshape(len(field), -1).T[bins] for field in vars(parameters).values()
+        field.reshape(len(field), -1).T[bins] for field in parameters.fields
     )
     rate = rate * shares[bins, None]
     shape = pareto.off_zero(shape)

@@ -82,6 +82,10 @@ def test_a_value_does_not_depend_on_what_else_is_asked_for(model):
 
 def test_no_part_exceeds_the_whole(model):
     level = levels_of(model, (1.0, 100.0, 1e4)).level[0]
+    assert np.isfinite(level[..., 1:]).all()
+    # One storm peaks in one sector, so the whole is above its severest part, but not far.
+    assert np.all(level[0, 0] / level[1:, 0].max(axis=0) > 1)
+    assert np.all(level[0, 0, 1:] / level[1:, 0, 1:].max(axis=0) < 1.25)
     assert not (level > level[:1]).any()
     assert not (level > level[:, :1]).any()
     assert not (np.diff(level, axis=-1) <= 0).any()
@@ -99,4 +103,6 @@ def test_a_sector_with_no_storms_is_flagged():
     peaks = site_peaks(random.gamma(3, size=600), 30, direction=random.uniform(90, 270, 600))
     values = levels_of(fitted(peaks))
     assert values.set_quality[0, :, 0].tolist() == [0, 4, 4, 0, 0, 0, 0, 0, 4]
+    assert values.exceedances[0, [1, 2, 8], 0].tolist() == [0, 0, 0]
+    assert values.exceedances[0, 1:, 0].sum() == values.exceedances[0, 0, 0] == 300
     assert Quality.FEW_EXCEEDANCES == 4
