@@ -10,12 +10,16 @@ import numpy as np
 
 from evx_hpc.arrays import Floats, Ints
 from evx_hpc.data.sites import Sites
+from evx_hpc.data.units import unit_named
 from evx_hpc.errors import InputError
 
 ALMOST_A_YEAR = 0.99
-METRES = ("m", "metre", "metres", "meter", "meters")
 SEASON_SLOTS = 72
 """Observed time is kept in this many equal parts of the year, six to a month."""
+
+
+VISIT_DIRECTIONS = 48
+"""A storm's path is kept in this many direction bins, from north, and one more for 'unknown'."""
 
 
 @dataclass(frozen=True)
@@ -33,7 +37,7 @@ class Response:
 
     @property
     def is_wave_height_in_metres(self) -> bool:
-        return self.is_wave_height and self.units.lower() in METRES
+        return self.is_wave_height and unit_named(self.units) == "m"
 
     @property
     def is_wind_speed(self) -> bool:
@@ -44,10 +48,6 @@ class Response:
     @property
     def _words(self) -> set[str]:
         return set(re.findall("[a-z]+", f"{self.name} {self.long_name}".lower()))
-
-
-VISIT_DIRECTIONS = 48
-"""A storm's path is kept in this many direction bins, from north, and one more for 'unknown'."""
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
-"""Users' files in, storm peaks or a time series out. docs/input.md says what is read and how.
+"""Users' files in; storm peaks, a time series or events out. docs/input.md says what is read.
 
-A file becomes a `Source` (`netcdf`, `tables`), its variables get `roles` and become clean numbers
-(`conversion`), and those are arranged as peaks (`cube`, `peak_table`) or as a `series`.
+Read `reading` first. `formats` opens a file as named variables, `variables` finds their roles and
+converts them, and `peaks`, `series` or `events` arranges them. `selection` and `depth` are shared.
 """
 
 from evx_hpc.readers.reading import chosen_variables, data_from_memory, open_data

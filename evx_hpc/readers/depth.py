@@ -15,12 +15,12 @@ from evx_hpc.errors import InputError, suggestion
 from evx_hpc.readers.formats.cells import read_numbers
 from evx_hpc.readers.formats.netcdf import packing_slack
 from evx_hpc.readers.formats.registry import DataFile, DataFiles
-from evx_hpc.readers.formats.source import ROW, Messages, Source, misfit, spread
-from evx_hpc.readers.variables.conversion import missing_codes, reach
+from evx_hpc.readers.formats.source import ROW, Messages, Source, dimension_error, spread
+from evx_hpc.readers.variables.conversion import code_tolerance, missing_codes
 from evx_hpc.readers.variables.depth_names import Candidate
 from evx_hpc.readers.variables.fields import FieldReader
 from evx_hpc.readers.variables.names import COORDINATES, Label, labels_of
-from evx_hpc.readers.variables.positions import SAME_PLACE
+from evx_hpc.readers.variables.positions import matching_places
 from evx_hpc.readers.variables.roles import RoleFinder
 from evx_hpc.text import counted
 
@@ -28,7 +28,90 @@ _MOST_VALUES = 2_000_000  # read from a variable that is repeated at every step
 _DEEPEST = 11_100  # metres
 
 
-def soundings(source: Source, candidate: Candidate, sites: Sites, data: Data) -> Floats:
+def water_depth(
+    inputs: DataFiles, data: Data, sites: Sites, wet: Callable[[], Bools], messages: Messages
+) -> Floats | None:
+    """(sites,) metres, positive down. `wet` finds sites at sea, should the sign be in doubt.
+
+    No fit needs the depth, so only one that the settings name can stop a run.
+    """
+    if data.variables.depth and not any(one.clues.candidates for one in inputs.each):
+        raise _no_such(inputs, data.variables.depth)
+    holders: dict[Candidate, list[DataFile]] = {}
+    for one in sorted(inputs.each, key=lambda one: not one.clues.is_alone):
+        for candidate in one.clues.candidates:
+            holders.setdefault(candidate, []).append(one)
+    depth = np.full(len(sites), np.nan)
+    refusals: list[tuple[str, str]] = []
+    for candidate in sorted(holders, key=lambda candidate: candidate.is_vague):
+        name = candidate.label.name
+        try:
+            values = _first_known(holders[candidate], candidate, sites, data)
+            values, how = _downwards(values, candidate, wet, holders[candidate][0].name)
+        except InputError as error:
+            if data.variables.depth:
+                raise InputError(f"{error} Correct or remove data.variables.depth.") from error
+            refusals.append((name, str(error)))
+            continue
+        if (new := np.isnan(depth) & ~np.isnan(values)).any():
+            depth[new] = values[new]
+            first = holders[candidate][0]
+            file = f" in {first.name}" if first.clues.is_alone else ""
+            messages.note(
+                f"Read the water depth from '{name}'{file}, {candidate.reason}{how}: "
+                f"{_summary(values[new])}."
+            )
+    is_found = not np.isnan(depth).all()
+    for name, reason in [] if is_found else refusals:
+        messages.note(f"Did not take '{name}' as the water depth. {reason}")
+    for one in inputs.each:
+        if one.clues.is_alone and not is_found:
+            messages.warn(f"Left out {one.name}, which has no response and no usable water depth.")
+    return depth if is_found else None
+
+
+def _first_known(files: list[DataFile], candidate: Candidate, sites: Sites, data: Data) -> Floats:
+    """Each site's value from the first file that has one. Of files alike, only one is opened."""
+    values, meshes = np.full(len(sites), np.nan), set()
+    for one in files:
+        if one.clues.mesh in meshes or not np.isnan(values).any():
+            continue
+        with one.open(Messages()) as source:
+            values = np.where(
+                np.isnan(values), _depths_at_sites(source, candidate, sites, data), values
+            )
+        if one.clues.mesh is not None:
+            meshes.add(one.clues.mesh)
+    name, known = candidate.label.name, values[~np.isnan(values)]
+    if not known.any():
+        raise InputError(f"{files[0].name}: '{name}' has no value at the positions of the data.")
+    if candidate.is_vague and np.ptp(known) == 0 and not files[0].clues.is_alone:
+        raise InputError(
+            f"{files[0].name}: '{name}' is {known[0]:g} throughout, and may be a sensor's depth. "
+            "If it is the water's, set data.variables.depth."
+        )
+    return values
+
+
+def _downwards(
+    values: Floats, candidate: Candidate, wet: Callable[[], Bools], file: str
+) -> tuple[Floats, str]:
+    """Depths, NaN on dry land; and what was done to them, for the note."""
+    is_height = not (values > 0).any()
+    if not is_height and (values < 0).any():
+        # Land has the other sign, and may be most of the grid.
+        votes = np.nansum(np.sign(values[wet()]))
+        is_height = bool(votes < 0) if votes else candidate.is_height
+    if candidate.is_height and not is_height and (candidate.is_vague or not (values < 0).any()):
+        raise InputError(f"{file}: '{candidate.label.name}' is a height above the sea.")
+    units = candidate.label.units
+    how = f", converted from {units}" if metres_of_depth(units) != 1 else ""
+    how += ", as an elevation (negative down)" if is_height else ""
+    values = -values if is_height else values
+    return np.where(values > 0, values.round(3), np.nan), how
+
+
+def _depths_at_sites(source: Source, candidate: Candidate, sites: Sites, data: Data) -> Floats:
     """(sites,) the median over time, with the file's sign; NaN where unknown."""
     label = candidate.label
     unit = metres_of_depth(label.units)
@@ -67,7 +150,7 @@ def _check_dimensions(source: Source, label: Label, others: list[Label | None]) 
         raise InputError(f"{source.name}: '{label.name}' is an axis of levels.")
     allowed = {dim: None for other in others if other for dim in variables[other.name].dims}
     if any(size > 1 and dim not in (*allowed, ROW, "expver") for dim, size in own.sizes.items()):
-        raise misfit(source.name, "depth", own.dims, tuple(allowed))
+        raise dimension_error(source.name, "depth", own.dims, tuple(allowed))
 
 
 def _part_to_read(
@@ -78,7 +161,9 @@ def _part_to_read(
     axes = [position.dims for position in positions.values()]
     if [len(dims) for dims in axes] == [1, 1] and axes[0] != axes[1]:
         for axis, wanted in zip(positions.values(), (sites.lon, sites.lat), strict=True):
-            near = np.flatnonzero(_matched(np.c_[axis.values], np.c_[np.unique(wanted)]) >= 0)
+            near = np.flatnonzero(
+                matching_places(np.c_[axis.values], np.c_[np.unique(wanted)]) >= 0
+            )
             part[axis.dims[0]] = slice(near[0], near[-1] + 1) if near.size else slice(1)
     boxed = (one.isel(part, missing_dims="ignore") for one in (depth, *positions.values()))
     sizes = {dim: size for one in boxed for dim, size in one.sizes.items()}
@@ -94,7 +179,7 @@ def _metres(source: Source, label: Label, unit: float) -> xr.Variable:
     values, slack = np.array(read_numbers(source, label.name), float), packing_slack(variable)
     # 99 and 999 are possible depths; ERA5 gives 999 for all deep water.
     for code in missing_codes(values, possible_up_to=9000, slack=slack):
-        values[np.abs(values - code) <= reach(code, slack)] = np.nan
+        values[np.abs(values - code) <= code_tolerance(code, slack)] = np.nan
     return xr.Variable(
         variable.dims, np.where(abs(values) <= _DEEPEST / unit, values * unit, np.nan)
     )
@@ -104,98 +189,7 @@ def _sites_at(lon: Floats, lat: Floats, sites: Sites) -> Ints:
     """The site at each position, or -1."""
     if np.isnan(sites.lon).any():
         return np.full(lon.size, 0 if np.ptp(lon) == np.ptp(lat) == 0 else -1)
-    return _matched(np.c_[lon, lat], np.c_[sites.lon, sites.lat])
-
-
-def _matched(points: Floats, among: Floats) -> Ints:
-    """For each row of angles, the row of `among` that is the same place, or -1."""
-    from scipy.spatial import KDTree
-
-    if np.isnan(among).any():
-        return np.full(len(points), -1)
-    distance, index = KDTree((among + 720) % 360, boxsize=360).query((points + 720) % 360)
-    return np.where(distance <= 2 * SAME_PLACE, index, -1)
-
-
-def water_depth(
-    inputs: DataFiles, data: Data, sites: Sites, wet: Callable[[], Bools], findings: Messages
-) -> Floats | None:
-    """(sites,) metres, positive down. `wet` finds sites at sea, should the sign be in doubt.
-
-    No fit needs the depth, so only one that the settings name can stop a run.
-    """
-    if data.variables.depth and not any(one.clues.candidates for one in inputs.each):
-        raise _no_such(inputs, data.variables.depth)
-    holders: dict[Candidate, list[DataFile]] = {}
-    for one in sorted(inputs.each, key=lambda one: not one.clues.is_alone):
-        for candidate in one.clues.candidates:
-            holders.setdefault(candidate, []).append(one)
-    depth = np.full(len(sites), np.nan)
-    refusals: list[tuple[str, str]] = []
-    for candidate in sorted(holders, key=lambda candidate: candidate.is_vague):
-        name = candidate.label.name
-        try:
-            values = _gathered(holders[candidate], candidate, sites, data)
-            values, how = _downwards(values, candidate, wet, holders[candidate][0].name)
-        except InputError as error:
-            if data.variables.depth:
-                raise InputError(f"{error} Correct or remove data.variables.depth.") from error
-            refusals.append((name, str(error)))
-            continue
-        if (new := np.isnan(depth) & ~np.isnan(values)).any():
-            depth[new] = values[new]
-            first = holders[candidate][0]
-            file = f" in {first.name}" if first.clues.is_alone else ""
-            findings.note(
-                f"Read the water depth from '{name}'{file}, {candidate.reason}{how}: "
-                f"{_summary(values[new])}."
-            )
-    is_found = not np.isnan(depth).all()
-    for name, reason in [] if is_found else refusals:
-        findings.note(f"Did not take '{name}' as the water depth. {reason}")
-    for one in inputs.each:
-        if one.clues.is_alone and not is_found:
-            findings.warn(f"Left out {one.name}, which has no response and no usable water depth.")
-    return depth if is_found else None
-
-
-def _gathered(files: list[DataFile], candidate: Candidate, sites: Sites, data: Data) -> Floats:
-    """Each site's value from the first file that has one. Of files alike, only one is opened."""
-    values, meshes = np.full(len(sites), np.nan), set()
-    for one in files:
-        if one.clues.mesh in meshes or not np.isnan(values).any():
-            continue
-        with one.open(Messages()) as source:
-            values = np.where(np.isnan(values), soundings(source, candidate, sites, data), values)
-        if one.clues.mesh is not None:
-            meshes.add(one.clues.mesh)
-    name, known = candidate.label.name, values[~np.isnan(values)]
-    if not known.any():
-        raise InputError(f"{files[0].name}: '{name}' has no value at the positions of the data.")
-    if candidate.is_vague and np.ptp(known) == 0 and not files[0].clues.is_alone:
-        raise InputError(
-            f"{files[0].name}: '{name}' is {known[0]:g} throughout, and may be a sensor's depth. "
-            "If it is the water's, set data.variables.depth."
-        )
-    return values
-
-
-def _downwards(
-    values: Floats, candidate: Candidate, wet: Callable[[], Bools], file: str
-) -> tuple[Floats, str]:
-    """Depths, NaN on dry land; and what was done to them, for the note."""
-    is_height = not (values > 0).any()
-    if not is_height and (values < 0).any():
-        # Land has the other sign, and may be most of the grid.
-        votes = np.nansum(np.sign(values[wet()]))
-        is_height = bool(votes < 0) if votes else candidate.is_height
-    if candidate.is_height and not is_height and (candidate.is_vague or not (values < 0).any()):
-        raise InputError(f"{file}: '{candidate.label.name}' is a height above the sea.")
-    units = candidate.label.units
-    how = f", converted from {units}" if metres_of_depth(units) != 1 else ""
-    how += ", as an elevation (negative down)" if is_height else ""
-    values = -values if is_height else values
-    return np.where(values > 0, values.round(3), np.nan), how
+    return matching_places(np.c_[lon, lat], np.c_[sites.lon, sites.lat])
 
 
 def _summary(depths: Floats) -> str:

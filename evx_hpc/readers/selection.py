@@ -24,7 +24,7 @@ _LISTED = 12  # values, in a message
 _HALF_SECOND = 0.5 / 86400
 
 
-def sites_in_area(sites: Sites, area: Area, name: str, findings: Messages) -> tuple[Sites, Ints]:
+def sites_in_area(sites: Sites, area: Area, name: str, messages: Messages) -> tuple[Sites, Ints]:
     """The sites inside, and the index of each among all the sites."""
     if not (area.lon or area.lat):
         return sites, np.arange(len(sites))
@@ -41,7 +41,7 @@ def sites_in_area(sites: Sites, area: Area, name: str, findings: Messages) -> tu
     if not inside.any():
         raise empty_area(sites, name)
     index = np.flatnonzero(inside)
-    findings.note(f"Kept {index.size:,} of {counted(len(sites), 'location')}, by data.area.")
+    messages.note(f"Kept {index.size:,} of {counted(len(sites), 'location')}, by data.area.")
     lon, lat = continuous_longitudes(sites.lon[index]), sites.lat[index]
     if not sites.grid:
         return Sites(lon, lat), index
@@ -62,7 +62,7 @@ def period_limits(period: list[str], calendar: str) -> tuple[float, float]:
 
 
 def in_period(
-    days: Floats, period: list[str], calendar: str, name: str, findings: Messages
+    days: Floats, period: list[str], calendar: str, name: str, messages: Messages
 ) -> Bools:
     start, end = period_limits(period, calendar)
     inside = (days >= start - _HALF_SECOND) & (days < end - _HALF_SECOND)
@@ -72,7 +72,7 @@ def in_period(
             f"{name}: data.period, {period[0]} to {period[1]}, holds none of the data, which run "
             f"from {first} to {last}. Give [start, end] within those dates."
         )
-    findings.note(f"Kept {period[0]} to {period[1]} of {first} to {last}, by data.period.")
+    messages.note(f"Kept {period[0]} to {period[1]} of {first} to {last}, by data.period.")
     return inside
 
 

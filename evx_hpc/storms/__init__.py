@@ -1,1 +1,4 @@
-"""Storm peaks, where and when they were observed, and synthetic ones with a known truth."""
+"""Storm picking: from a time series to storm peaks.
+
+Read `picking` first. It finds the `storm_level`, the `runs` above it, and the `observed_time`.
+"""

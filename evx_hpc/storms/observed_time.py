@@ -20,6 +20,8 @@ CHUNK = 20_000
 
 @dataclass(frozen=True)
 class Clock:
+    """The time axis of a series, with the step and the season at each row."""
+
     time: Floats  # (rows,) days since 1970
     step: Floats  # (rows,) days; the usual step near each row, which a gap does not change
     season: Floats  # (rows,)

@@ -1,6 +1,6 @@
 """From a time series to storm peaks, in two passes over its tiles."""
 
-from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,7 +25,7 @@ from evx_hpc.storms.runs import (
 from evx_hpc.storms.storm_level import StormLevel, sample_rows, slot_of, values_and_octants
 from evx_hpc.tasks import Mapper, in_turn
 
-REACH = 60.0  # days on each side of the peak
+EXCERPT_DAYS = 60.0  # days on each side of the peak
 
 LONGEST_STEP = 24.5  # hours
 CACHED_VALUES = 150_000
@@ -33,48 +33,20 @@ SPIKE = 2.0  # times both its neighbours in time, and times the storm level
 SPIKE_STEP = 6.5  # hours; over a longer step a real storm can double and fade
 
 
-def excerpt_around(
-    series: Series, clock: Clock, level: StormLevel, location: int, row: int, mapper: Mapper
-) -> Excerpt:
-    """Reads one location, and only from the tiles that reach into the stretch."""
-    rows = np.flatnonzero(np.abs(clock.time - clock.time[row]) < REACH + 0.5 / 86400)
-    parts = [
-        Tile(np.intersect1d(tile.rows, rows, assume_unique=True), np.array([location]))
-        for tile in series.tiles()
-        if tile.rows[0] <= rows[-1] and tile.rows[-1] >= rows[0] and location in tile.locations
-    ]
-    value, octant = np.empty(rows.size, np.float32), np.empty(rows.size, np.uint8)
-    read = mapper(values_and_octants, series, parts, "keeping an excerpt")
-    for part, done in zip(parts, read, strict=True):
-        value[part.rows - rows[0]], octant[part.rows - rows[0]] = (one[0] for one in done.value)
-    applied = level.seasonal[location, slot_of(clock.season[rows])] * level.factor[location, octant]
-
-    # A gap may be absent rows or missing values. Either way it becomes one blank row.
-    seen = ~np.isnan(value)
-    rows, time = rows[seen], clock.time[rows[seen]]
-    gaps = np.flatnonzero(rows[1:] > clock.reach(HARMLESS_GAP)[rows[:-1]]) + 1
-    return Excerpt(
-        location,
-        np.insert(time, gaps, (time[gaps - 1] + time[gaps]) / 2),
-        np.insert(value[seen], gaps, np.nan),
-        np.insert(applied[seen], gaps, np.nan),
-    )
-
-
-@dataclass(frozen=True)
-class Found:
-    """What one tile holds."""
-
-    runs: Columns
-    spells: Ints
-    notes: Counter[str]
-    warnings: Counter[str]
+def peaks_of(data: Peaks | Series, config: Config, mapper: Mapper = in_turn) -> Peaks:
+    """The peaks as they were read, or else those picked from the series."""
+    if isinstance(data, Peaks):
+        return data
+    return pick_peaks(data, config.storms.probability, config.storms.separation, mapper)
 
 
 def pick_peaks(
     series: Series, probability: float, separation: float, mapper: Mapper = in_turn
 ) -> Peaks:
-    """One peak for each run above the `probability` quantile, or runs `separation` hours apart."""
+    """One peak for each run above the `probability` quantile, or runs `separation` hours apart.
+
+    The procedure of Ewans and Jonathan (2008), with a level that follows season and direction.
+    """
     check_length(series.source, float(np.ptp(series.time) + 2) / 365 if series.time.size > 1 else 0)
     clock = Clock.of(series.time, series.calendar)
     if clock.usual_hours > LONGEST_STEP:
@@ -114,7 +86,7 @@ def pick_peaks(
     row = runs.pop("row")[storms.peak]
     value, location = (runs.pop(name)[storms.peak] for name in ("value", "location"))
     top = int(value.argmax())
-    excerpt = excerpt_around(series, clock, rules.level, int(location[top]), int(row[top]), mapper)
+    excerpt = _excerpt_around(series, clock, rules.level, int(location[top]), int(row[top]), mapper)
     picked = (
         f"Picked storms from {date_of(clock.time[0], clock.calendar)} to "
         f"{date_of(clock.time[-1], clock.calendar)}, at a {clock.usual_hours:g} h step: runs above "
@@ -176,7 +148,17 @@ def _level_at(job: tuple[Floats, float], sample: tuple[Floats, Ints | None]) -> 
     return StormLevel.of(*sample, *job)
 
 
-def _search(job: tuple[Series, Rules, Ints], tile: Tile) -> Found:
+@dataclass(frozen=True)
+class _TileRuns:
+    """The runs above the storm level in one tile, and its spells of observation."""
+
+    runs: Columns
+    spells: Ints
+    notes: Mapping[str, int]
+    warnings: Mapping[str, int]
+
+
+def _search(job: tuple[Series, Rules, Ints], tile: Tile) -> _TileRuns:
     series, rules, observed_reach = job
     stretch = series.read(tile)
     width = max(CACHED_VALUES // tile.rows.size, 1)
@@ -186,12 +168,7 @@ def _search(job: tuple[Series, Rules, Ints], tile: Tile) -> Found:
         value = np.ascontiguousarray(stretch.value[:, part].T)
         runs.append(runs_in(stretch, tile, part, value, rules))
         spells.append(spells_in(~np.isnan(value), tile.rows, tile.locations[part], observed_reach))
-    return Found(
-        concatenated(runs),
-        np.concatenate(spells, axis=1),
-        Counter(stretch.notes),
-        Counter(stretch.warnings),
-    )
+    return _TileRuns(concatenated(runs), np.hstack(spells), stretch.notes, stretch.warnings)
 
 
 def _selected(storms: PickedStorms, runs: Columns, series: Series) -> PickedStorms:
@@ -245,7 +222,29 @@ def _spikes(series: Series, clock: Clock, runs: Columns, peak: Ints) -> list[str
     ]
 
 
-def peaks_of(data: Peaks | Series, config: Config, mapper: Mapper = in_turn) -> Peaks:
-    if isinstance(data, Peaks):
-        return data
-    return pick_peaks(data, config.storms.probability, config.storms.separation, mapper)
+def _excerpt_around(
+    series: Series, clock: Clock, level: StormLevel, location: int, row: int, mapper: Mapper
+) -> Excerpt:
+    """The series round one peak. Reads one location, from only the tiles that reach into it."""
+    rows = np.flatnonzero(np.abs(clock.time - clock.time[row]) < EXCERPT_DAYS + 0.5 / 86400)
+    parts = [
+        Tile(np.intersect1d(tile.rows, rows, assume_unique=True), np.array([location]))
+        for tile in series.tiles()
+        if tile.rows[0] <= rows[-1] and tile.rows[-1] >= rows[0] and location in tile.locations
+    ]
+    value, octant = np.empty(rows.size, np.float32), np.empty(rows.size, np.uint8)
+    read = mapper(values_and_octants, series, parts, "keeping an excerpt")
+    for part, done in zip(parts, read, strict=True):
+        value[part.rows - rows[0]], octant[part.rows - rows[0]] = (one[0] for one in done.value)
+    applied = level.seasonal[location, slot_of(clock.season[rows])] * level.factor[location, octant]
+
+    # A gap may be absent rows or missing values. Either way it becomes one blank row.
+    seen = ~np.isnan(value)
+    rows, time = rows[seen], clock.time[rows[seen]]
+    gaps = np.flatnonzero(rows[1:] > clock.reach(HARMLESS_GAP)[rows[:-1]]) + 1
+    return Excerpt(
+        location,
+        np.insert(time, gaps, (time[gaps - 1] + time[gaps]) / 2),
+        np.insert(value[seen], gaps, np.nan),
+        np.insert(applied[seen], gaps, np.nan),
+    )

@@ -34,7 +34,7 @@ class StormLevel:
             scalable = seasonal.min(axis=1) > 0
             ratio = value[scalable] / seasonal[scalable][:, slot_of(season)]
             factor[scalable, :UNKNOWN] = _by_octant(ratio, octant[scalable], probability)
-        # A hair more, so that rounding error cannot lift a value that equals its quantile above it.
+        # Raised slightly, so that rounding cannot lift a value that equals its quantile above it.
         return cls(seasonal + np.float32(1e-5) * abs(seasonal), factor)
 
 
@@ -60,8 +60,8 @@ def octant_of(direction: Floats) -> Ints:
 def bin_of(direction: Floats, bins: int, shift: float = 0.0) -> Ints:
     """Which of `bins` equal bins holds each direction, or `bins` if it is unknown.
 
-    The first starts `shift` bins before north. A hair more keeps a direction that lies on an edge
-    from falling either way by rounding error.
+    The first starts `shift` bins before north. A small offset keeps a direction that lies on an
+    edge from falling either way by rounding error.
     """
     position = direction * np.float32(bins / 360) + np.float32(shift + 1e-4)
     index = np.fmin(position, bins + 1).astype(np.uint8)

@@ -29,7 +29,7 @@ class Rows:
     calendar: str
 
 
-def joined(files: dict[str, Rows], data: Data, findings: Messages) -> Rows:
+def joined(files: dict[str, Rows], data: Data, messages: Messages) -> Rows:
     """All files end to end; `selected` then heeds data.period too."""
 
     def holds(part: Rows) -> str:
@@ -53,11 +53,11 @@ def joined(files: dict[str, Rows], data: Data, findings: Messages) -> Rows:
     time = None if first.time is None else whole("time")
     selected = whole("selected").astype(bool)
     if data.select:
-        findings.note(f"Kept {selected.sum():,} of {selected.size:,} rows, by data.select.")
+        messages.note(f"Kept {selected.sum():,} of {selected.size:,} rows, by data.select.")
     if data.period:
         if time is None:
             raise InputError(f"{names[0]}: data.period is set, but there are no times. Remove it.")
-        selected &= in_period(time, data.period, first.calendar, names[0], findings)
+        selected &= in_period(time, data.period, first.calendar, names[0], messages)
     if not selected.any():
         remedy = "Check data.select." if data.select else "Give a row for each event."
         raise InputError(f"{names[0]}: no rows are left to use. {remedy}")
@@ -65,30 +65,30 @@ def joined(files: dict[str, Rows], data: Data, findings: Messages) -> Rows:
 
 
 def record_years(
-    time: Floats | None, calendar: str, data: Data, findings: Messages
+    time: Floats | None, calendar: str, data: Data, messages: Messages
 ) -> float | None:
     """The years in which the events at these times happened, if that can be told."""
     if data.years:
-        findings.note(f"The record is {data.years:g} years long, as data.years says.")
+        messages.note(f"The record is {data.years:g} years long, as data.years says.")
         return data.years
     moments = np.unique(time[~np.isnan(time)]) if time is not None else np.empty(0)
     if moments.size < 2:
         return None
     gaps = np.diff(moments) / _DAYS_A_YEAR.get(calendar, 365.25)
     years = float(gaps.sum() + gaps.mean())  # the events stand for half a gap beyond each end
-    findings.note(f"The record is {years:.3g} years long, by its times.")
+    messages.note(f"The record is {years:.3g} years long, by its times.")
     if gaps.max() > max(_LONG_GAP, 30 * gaps.mean()):
-        findings.warn(
+        messages.warn(
             f"The times have a gap of {gaps.max():.3g} years, which counts as observed. If it "
             "was not, set data.years to the years that were."
         )
     return years
 
 
-def check_separate(time: Floats, name: str, findings: Messages) -> None:
+def check_separate(time: Floats, name: str, messages: Messages) -> None:
     gaps = np.diff(np.sort(time[~np.isnan(time)]))
     if repeats := int((gaps == 0).sum()):
-        findings.warn(
+        messages.warn(
             f"{name}: {counted(repeats, 'row')} with the time of another. Each counts as an event "
             "of its own, so remove any that are repeats."
         )
@@ -96,7 +96,7 @@ def check_separate(time: Floats, name: str, findings: Messages) -> None:
         return
     step = float(np.median(gaps))
     if step <= 1.01 * _SERIES_STEP and np.mean(abs(gaps - step) <= 0.02 * step) > 0.8:
-        findings.warn(
+        messages.warn(
             f"{name}: the rows are a time series, {24 * step:.3g} hours apart, so they are not "
             "independent events: intervals are too narrow, and one storm counts many times. Give "
             "a row for each storm; or give the series with lon and lat columns and without "

@@ -13,18 +13,18 @@ from evx_hpc.dependence.events.events import Places
 from evx_hpc.errors import InputError
 from evx_hpc.readers.formats.cells import read_numbers
 from evx_hpc.readers.formats.files import sites_file
+from evx_hpc.readers.formats.registry import read_table
 from evx_hpc.readers.formats.source import Messages, Source
-from evx_hpc.readers.formats.tables import read_table
 from evx_hpc.readers.selection import sites_in_area
-from evx_hpc.readers.variables.names import COORDINATES, Known, Label, labels_of
+from evx_hpc.readers.variables.names import COORDINATES, KnownNames, Label, labels_of
 from evx_hpc.readers.variables.positions import check_eastwards
 from evx_hpc.text import visible
 
 _NAME_KEYS = ("site", "site_name", "site_id", "name", "station", "id")
 
-LAYOUT = "Give it the header 'site,longitude,latitude' or 'site,x,y', and a row for each site."
+_LAYOUT = "Give it the header 'site,longitude,latitude' or 'site,x,y', and a row for each site."
 _SPHERE = COORDINATES["lon"], COORDINATES["lat"]
-_PLANE = Known("", "x easting"), Known("", "y northing")
+_PLANE = KnownNames("", "x easting"), KnownNames("", "y northing")
 
 
 @dataclass(frozen=True)
@@ -36,15 +36,15 @@ class SiteFile:
 
     @classmethod
     def read(cls, path: Path, name: str, layout: str) -> Self:
-        findings = Messages()
+        messages = Messages()
         try:
-            source = read_table(path, name, findings)
+            source = read_table(path, name, messages)
         except InputError as error:
             if "no rows of numbers" in str(error):  # whose advice is for wave data
                 raise InputError(f"{name}: no sites with positions. {layout}") from error
             raise
         # A skipped line may have been a site, such as '#4'.
-        warnings = [*findings.warnings, *(f"{name}: {note}" for note in findings.notes)]
+        warnings = [*messages.warnings, *(f"{name}: {note}" for note in messages.notes)]
         return cls(source, labels_of(source), warnings, layout)
 
     @property
@@ -52,7 +52,7 @@ class SiteFile:
         found = (label.name for key in _NAME_KEYS for label in self.labels if label.key == key)
         return next(found, None)
 
-    def coordinate_column(self, known: Known) -> str:
+    def coordinate_column(self, known: KnownNames) -> str:
         found = [label for label in self.labels if known.covers(label)]
         if len(found) != 1:
             wanted = known.standard_names or known.keys.split()[0]
@@ -65,13 +65,13 @@ class SiteFile:
         return InputError(f"{self.source.name}: {what} column among: {columns}. {self.layout}")
 
 
-def read_places(data: Data, findings: Messages) -> Places:
+def read_places(data: Data, messages: Messages) -> Places:
     """In the order of the file; only those within any data.area."""
     path = sites_file(data.sites or "")
     name = visible(path.name)
-    table = SiteFile.read(path, name, LAYOUT)
+    table = SiteFile.read(path, name, _LAYOUT)
     for sentence in table.warnings:
-        findings.warn(sentence)
+        messages.warn(sentence)
     names = _names(table)
     planar = not any(known.covers(label) for known in _SPHERE for label in table.labels)
     axes, limits = (_PLANE, (np.inf, np.inf)) if planar else (_SPHERE, (360, 90))
@@ -80,7 +80,7 @@ def read_places(data: Data, findings: Messages) -> Places:
     if data.area.lon or data.area.lat:
         if planar:
             raise InputError(f"{name}: data.area is in degrees, but these are x and y. Remove it.")
-        places = places.at(sites_in_area(Sites(x, y), data.area, name, findings)[1])
+        places = places.at(sites_in_area(Sites(x, y), data.area, name, messages)[1])
     if len(places) < 2:
         raise InputError(f"{name}: dependence needs two sites or more. Add sites.")
     return places
@@ -101,7 +101,7 @@ def _names(table: SiteFile) -> tuple[str, ...]:
     return tuple(names)
 
 
-def _coordinate(table: SiteFile, known: Known, limit: float) -> Floats:
+def _coordinate(table: SiteFile, known: KnownNames, limit: float) -> Floats:
     source, column = table.source, table.coordinate_column(known)
     values = read_numbers(source, column)
     if (wrong := ~(np.isfinite(values) & (abs(values) <= limit))).any():

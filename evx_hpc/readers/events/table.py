@@ -27,7 +27,31 @@ from evx_hpc.text import counted, visible
 _LISTED = 8  # names, in a message
 
 
-def with_numbered_sites(source: Source, places: Places) -> Source:
+def read_events(data: Data) -> Events:
+    """From tables with a column for each site of `data.sites`, or from along-track points."""
+    inputs = DataFiles.from_files(data.path)
+    messages, tables, tracks = inputs.messages, {}, {}
+    places = read_places(data, messages)
+    for one in inputs.each:
+        with one.open(messages) as opened:
+            source = _with_numbered_sites(opened, places)
+            if has_positions(source, data) and not any(_site_columns(source, places)):
+                tracks[one.name] = Track.read(source, places, data, messages)
+            else:
+                tables[one.name] = _table_rows(source, places, data, messages)
+    if tables and tracks:
+        raise InputError(
+            f"{min(tables)} has a column for each site, but {min(tracks)} has along-track points. "
+            "List in data.path only files of one kind."
+        )
+    if tracks:
+        events = track_events(tracks, places, inputs.name, data, messages)
+    else:
+        events = _table_events(joined(tables, data, messages), places, inputs.name, data, messages)
+    return replace(events, notes=messages.notes, warnings=messages.warnings)
+
+
+def _with_numbered_sites(source: Source, places: Places) -> Source:
     """A header of buoy numbers looks like a row of data, and only the site names tell it apart."""
     columns = list(map(str, source.dataset.variables))
     if source.lines is None or columns != distinct_names([""] * len(columns)):
@@ -39,7 +63,7 @@ def with_numbered_sites(source: Source, places: Places) -> Source:
     return Source(source.name, named.isel({ROW: slice(1, None)}), source.lines[1:])
 
 
-def site_columns(source: Source, places: Places) -> list[Label | None]:
+def _site_columns(source: Source, places: Places) -> list[Label | None]:
     """By the exact name, or else in another letter case or with units, if that leaves no doubt."""
     labels = labels_of(source)
     exact = {label.name: label for label in labels}
@@ -56,10 +80,10 @@ def site_columns(source: Source, places: Places) -> list[Label | None]:
     return columns
 
 
-def table_rows(source: Source, places: Places, data: Data, findings: Messages) -> Rows:
+def _table_rows(source: Source, places: Places, data: Data, messages: Messages) -> Rows:
     columns = _all_present(source, places, data)
     rest = replace(source, dataset=source.dataset.drop_vars([label.name for label in columns]))
-    finder = RoleFinder(source.name, labels_of(rest), data, findings)
+    finder = RoleFinder(source.name, labels_of(rest), data, messages)
     roles = finder.coordinates(rest, "time") | finder.companions(Label("", ""))
     if "direction" not in roles and data.variables.direction is None:
         roles |= RoleFinder(source.name, finder.labels, data, Messages()).companions(
@@ -67,27 +91,27 @@ def table_rows(source: Source, places: Places, data: Data, findings: Messages) -
         )
     roles = {r: v for r, v in roles.items() if r in ("time", "direction") or r.startswith(SELECT)}
     finder.check_complete(roles)
-    reader, count = FieldReader(rest, data, findings), source.load(columns[0].name).size
+    reader, count = FieldReader(rest, data, messages), source.load(columns[0].name).size
     fields = {r: reader.values(r, label).values for r, label in roles.items() if r != "time"}
     selected = np.ones(count, bool)
     for role, flags in fields.items():
         selected &= (flags == 1) | (role == "direction")
-    times = read_times(rest, roles.get("time"), data, findings)
+    times = read_times(rest, roles.get("time"), data, messages)
     unused = [label.name for label in finder.labels if label not in roles.values()]
     if unused and (times is None or "time" in roles):
-        findings.note(f"Passed over the columns that are not sites: {_listed(unused)}.")
+        messages.note(f"Passed over the columns that are not sites: {_listed(unused)}.")
     elif unused:
-        findings.note(f"Not sites, and used at most for the time: {_listed(unused)}.")
-    value, response = _values(source, columns, data, findings)
+        messages.note(f"Not sites, and used at most for the time: {_listed(unused)}.")
+    value, response = _values(source, columns, data, messages)
     time, calendar = (times.days.values, times.calendar) if times else (None, "standard")
     return Rows(value, response, selected, fields.get("direction"), time, calendar)
 
 
-def table_events(rows: Rows, places: Places, name: str, data: Data, findings: Messages) -> Events:
+def _table_events(rows: Rows, places: Places, name: str, data: Data, messages: Messages) -> Events:
     time = None if rows.time is None else rows.time[rows.selected]
-    years = record_years(time, rows.calendar, data, findings)
+    years = record_years(time, rows.calendar, data, messages)
     if time is not None:
-        check_separate(time, name, findings)
+        check_separate(time, name, messages)
     kept = rows.selected & ~np.isnan(rows.value).all(axis=1)
     value, count = rows.value[kept], int(rows.selected.sum())
     if (empty := np.isnan(value).all(axis=0)).any():
@@ -95,9 +119,9 @@ def table_events(rows: Rows, places: Places, name: str, data: Data, findings: Me
             f"{name}: site '{visible(places.names[empty.argmax()])}' has no values. Fill its "
             "column, or take it off the list of sites."
         )
-    findings.note(f"Read {counted(len(value), 'event')} at {len(places):,} sites, a row for each.")
-    findings.note("Left out the rows with no value at any site ({count}).", count - len(value))
-    findings.note("Blank values ({count}) count as not observed.", int(np.isnan(value).sum()))
+    messages.note(f"Read {counted(len(value), 'event')} at {len(places):,} sites, a row for each.")
+    messages.note("Left out the rows with no value at any site ({count}).", count - len(value))
+    messages.note("Blank values ({count}) count as not observed.", int(np.isnan(value).sum()))
     direction = rows.direction
     if direction is not None:
         direction = np.repeat(direction[kept, None] % 360, len(places), axis=1)
@@ -107,7 +131,7 @@ def table_events(rows: Rows, places: Places, name: str, data: Data, findings: Me
 
 
 def _all_present(source: Source, places: Places, data: Data) -> list[Label]:
-    columns = site_columns(source, places)
+    columns = _site_columns(source, places)
     if absent := [name for name, label in zip(places.names, columns, strict=True) if not label]:
         others = [label.name for label in labels_of(source) if label not in columns]
         hint = suggestion(absent[0], others)
@@ -130,7 +154,7 @@ def _all_present(source: Source, places: Places, data: Data) -> list[Label]:
 
 
 def _values(
-    source: Source, columns: list[Label], data: Data, findings: Messages
+    source: Source, columns: list[Label], data: Data, messages: Messages
 ) -> tuple[Floats, Response]:
     """Converted as one variable, so that a code for 'missing' means the same at every site."""
     raw = np.array([read_numbers(source, label.name) for label in columns], dtype=float)
@@ -140,7 +164,7 @@ def _values(
     name, long_name = ("hs", "") if is_height else ("value", "the tabulated value")
     conversions = {
         units: conversion_for(
-            "response", Label(name, name, units, "", long_name), raw, source.name, data, findings
+            "response", Label(name, name, units, "", long_name), raw, source.name, data, messages
         )
         for units in dict.fromkeys(label.units for label in columns)
     }
@@ -150,36 +174,12 @@ def _values(
             "Give them all the same."
         )
     for label, values in zip(columns, raw, strict=True):
-        conversions[label.units].apply(values, findings, partial(source.place, label.name))
+        conversions[label.units].apply(values, messages, partial(source.place, label.name))
     calibrate(raw, data.calibration)
-    note_calibration(data.calibration, name, findings)
+    note_calibration(data.calibration, name, messages)
     return raw.T, conversions[columns[0].units].about
 
 
 def _listed(names: list[str]) -> str:
     more = f" and {len(names) - _LISTED:,} more" if len(names) > _LISTED else ""
     return ", ".join(f"'{visible(name)}'" for name in names[:_LISTED]) + more
-
-
-def read_events(data: Data) -> Events:
-    """From tables with a column for each site of `data.sites`, or from along-track points."""
-    inputs = DataFiles.from_files(data.path)
-    findings, tables, tracks = inputs.findings, {}, {}
-    places = read_places(data, findings)
-    for one in inputs.each:
-        with one.open(findings) as opened:
-            source = with_numbered_sites(opened, places)
-            if has_positions(source, data) and not any(site_columns(source, places)):
-                tracks[one.name] = Track.read(source, places, data, findings)
-            else:
-                tables[one.name] = table_rows(source, places, data, findings)
-    if tables and tracks:
-        raise InputError(
-            f"{min(tables)} has a column for each site, but {min(tracks)} has along-track points. "
-            "List in data.path only files of one kind."
-        )
-    if tracks:
-        events = track_events(tracks, places, inputs.name, data, findings)
-    else:
-        events = table_events(joined(tables, data, findings), places, inputs.name, data, findings)
-    return replace(events, notes=findings.notes, warnings=findings.warnings)

@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from evx_hpc.arrays import Floats, Ints
 from evx_hpc.config import Data
@@ -16,53 +17,18 @@ from evx_hpc.readers.formats.source import Messages, Source, spread
 from evx_hpc.readers.selection import all_selected
 from evx_hpc.readers.variables.conversion import calibrate, note_calibration
 from evx_hpc.readers.variables.fields import FieldReader
-from evx_hpc.readers.variables.names import COORDINATES, Known, labels_of
+from evx_hpc.readers.variables.names import COORDINATES, KnownNames, labels_of
 from evx_hpc.readers.variables.roles import SELECT, find_roles
 from evx_hpc.readers.variables.times import read_times
 from evx_hpc.text import visible
 
-REACH = 50.0  # km
-PASS_GAP = 30 / 1440  # days; an orbit takes three times as long, and crossing an ocean less
+_REACH = 50.0  # km
+_PASS_GAP = 30 / 1440  # days; an orbit takes three times as long, and crossing an ocean less
 
-_PASS = Known("", "pass pass_id pass_number pass_no track track_id track_number orbit trajectory")
-_REPEAT = Known("", "cycle cycle_number satellite mission platform")
-
-
-def points_in_reach(places: Places, lon: Floats, lat: Floats) -> list[Ints]:
-    """For each site, the points within `REACH` of it, nearest first."""
-    reached: list[Ints] = []
-    for x, y in zip(places.x, places.y, strict=True):
-        band = np.flatnonzero(abs(lat - y) <= REACH / KM_PER_DEGREE)
-        distance = Places((), lon[band], lat[band]).distances_from(x, y)
-        near = distance <= REACH
-        reached.append(band[near][np.argsort(distance[near], kind="stable")])
-    return reached
-
-
-def _passes_of(label: Ints, time: Floats | None) -> Ints:
-    """(points,) numbered from 0. A gap in time divides a label, as tracks recur in every cycle."""
-    time = np.zeros(label.size) if time is None else time
-    order = np.lexsort((time, label))
-    begins = np.append(True, (np.diff(label[order]) != 0) | (np.diff(time[order]) > PASS_GAP))
-    number = np.empty(label.size, int)
-    number[order] = np.cumsum(begins) - 1
-    return number
-
-
-def nearest_points(reached: list[Ints], label: Ints, time: Floats | None) -> Ints:
-    """(passes, sites) the nearest point in reach, or -1, for the passes that reach any site.
-
-    Passes are told apart near the sites alone, since a record of whole orbits has no gaps.
-    """
-    near = np.unique(np.concatenate(reached))
-    if not near.size:
-        return np.empty((0, len(reached)), int)
-    number = _passes_of(label[near], None if time is None else time[near])
-    nearest = np.full((number.max() + 1, len(reached)), -1)
-    for site, points in enumerate(reached):
-        passes, first = np.unique(number[np.searchsorted(near, points)], return_index=True)
-        nearest[passes, site] = points[first]
-    return nearest
+_PASS = KnownNames(
+    "", "pass pass_id pass_number pass_no track track_id track_number orbit trajectory"
+)
+_REPEAT = KnownNames("", "cycle cycle_number satellite mission platform")
 
 
 @dataclass(frozen=True)
@@ -72,12 +38,12 @@ class Track:
     rows: Rows
     lon: Floats
     lat: Floats
-    label: "np.typing.NDArray[np.object_]"  # (points,) all that names the pass, as text
+    label: NDArray[np.object_]  # (points,) all that names the pass, as text
     is_storm: bool  # whether a label names one event, however long that lasts
 
     @classmethod
-    def read(cls, source: Source, places: Places, data: Data, findings: Messages) -> Self:
-        roles = find_roles(source, data.model_copy(update={"keep": []}), findings)
+    def read(cls, source: Source, places: Places, data: Data, messages: Messages) -> Self:
+        roles = find_roles(source, data.model_copy(update={"keep": []}), messages)
         response = source.dataset.variables[roles["response"].name]
         if response.ndim != 1:
             raise InputError(
@@ -90,13 +56,13 @@ class Track:
                 f"{source.name}: passes are registered by longitude and latitude, but data.sites "
                 "has x and y. Give the sites in degrees."
             )
-        reader = FieldReader(source, data, findings)
+        reader = FieldReader(source, data, messages)
         read = reader.positions(roles) | {
             role: reader.values(role, label)
             for role, label in roles.items()
             if role in ("response", "direction") or role.startswith(SELECT)
         }
-        if times := read_times(source, roles.get("time"), data, findings):
+        if times := read_times(source, roles.get("time"), data, messages):
             read["time"] = times.days
         fields = {r: spread(field, response.sizes, source.name, r) for r, field in read.items()}
         rows = Rows(
@@ -119,9 +85,42 @@ class Track:
         is_storm = "storm" in roles and COORDINATES["storm"].covers(roles["storm"])
         how = [f"'{visible(name)}'" for name in names]
         how += ["gaps in time of over half an hour"] * bool(times and not is_storm)
-        findings.note(f"Told the passes apart by {' and '.join(how)}.")
+        messages.note(f"Told the passes apart by {' and '.join(how)}.")
         label = _labels(source, names, roles["response"].name)
         return cls(rows, fields["lon"], fields["lat"], label, is_storm)
+
+
+def track_events(
+    files: dict[str, Track], places: Places, name: str, data: Data, messages: Messages
+) -> Events:
+    tracks = list(files.values())
+    rows = joined({file: track.rows for file, track in files.items()}, data, messages)
+    usable = rows.selected & ~np.isnan(rows.value)
+    if rows.time is not None:
+        usable &= ~np.isnan(rows.time)
+    messages.note(
+        "Left out the points with no value or no time ({count}).",
+        int((rows.selected & ~usable).sum()),
+    )
+    by_time = rows.time is not None and not tracks[0].is_storm
+    lon, lat = np.concatenate([(track.lon, track.lat) for track in tracks], axis=1)
+    reached = _points_in_reach(places, lon, np.where(usable, lat, np.nan))
+    label = _numbered(tracks, across_files=by_time)
+    nearest = _nearest_points(reached, label, rows.time if by_time else None)
+    points = _complete(nearest, places, name, messages)
+
+    if rows.time is not None:
+        points = points[np.argsort(rows.time[points[:, 0]], kind="stable")]
+        check_separate(rows.time[points[:, 0]], name, messages)
+    time = None if rows.time is None else rows.time[nearest.max(axis=1)]
+    years = record_years(time, rows.calendar, data, messages)
+    value = rows.value[points]
+    calibrate(value, data.calibration)
+    note_calibration(data.calibration, rows.response.name, messages)
+    direction = None if rows.direction is None else rows.direction[points] % 360
+    per_year = len(points) / years if years else None
+    calm = np.zeros(value.shape, bool)
+    return Events(value, calm, places, direction, per_year, rows.response, name)
 
 
 def has_positions(source: Source, data: Data) -> bool:
@@ -129,40 +128,44 @@ def has_positions(source: Source, data: Data) -> bool:
     return known or bool(data.variables.lon)
 
 
-def track_events(
-    files: dict[str, Track], places: Places, name: str, data: Data, findings: Messages
-) -> Events:
-    tracks = list(files.values())
-    rows = joined({file: track.rows for file, track in files.items()}, data, findings)
-    usable = rows.selected & ~np.isnan(rows.value)
-    if rows.time is not None:
-        usable &= ~np.isnan(rows.time)
-    findings.note(
-        "Left out the points with no value or no time ({count}).",
-        int((rows.selected & ~usable).sum()),
-    )
-    by_time = rows.time is not None and not tracks[0].is_storm
-    lon, lat = np.concatenate([(track.lon, track.lat) for track in tracks], axis=1)
-    reached = points_in_reach(places, lon, np.where(usable, lat, np.nan))
-    label = _numbered(tracks, across_files=by_time)
-    nearest = nearest_points(reached, label, rows.time if by_time else None)
-    points = _complete(nearest, places, name, findings)
-
-    if rows.time is not None:
-        points = points[np.argsort(rows.time[points[:, 0]], kind="stable")]
-        check_separate(rows.time[points[:, 0]], name, findings)
-    time = None if rows.time is None else rows.time[nearest.max(axis=1)]
-    years = record_years(time, rows.calendar, data, findings)
-    value = rows.value[points]
-    calibrate(value, data.calibration)
-    note_calibration(data.calibration, rows.response.name, findings)
-    direction = None if rows.direction is None else rows.direction[points] % 360
-    per_year = len(points) / years if years else None
-    calm = np.zeros(value.shape, bool)
-    return Events(value, calm, places, direction, per_year, rows.response, name)
+def _points_in_reach(places: Places, lon: Floats, lat: Floats) -> list[Ints]:
+    """For each site, the points within `_REACH` of it, nearest first."""
+    reached: list[Ints] = []
+    for x, y in zip(places.x, places.y, strict=True):
+        band = np.flatnonzero(abs(lat - y) <= _REACH / KM_PER_DEGREE)
+        distance = Places((), lon[band], lat[band]).distances_from(x, y)
+        near = distance <= _REACH
+        reached.append(band[near][np.argsort(distance[near], kind="stable")])
+    return reached
 
 
-def _labels(source: Source, names: list[str], response: str) -> "np.typing.NDArray[np.object_]":
+def _passes_of(label: Ints, time: Floats | None) -> Ints:
+    """(points,) numbered from 0. A gap in time divides a label, as tracks recur in every cycle."""
+    time = np.zeros(label.size) if time is None else time
+    order = np.lexsort((time, label))
+    begins = np.append(True, (np.diff(label[order]) != 0) | (np.diff(time[order]) > _PASS_GAP))
+    number = np.empty(label.size, int)
+    number[order] = np.cumsum(begins) - 1
+    return number
+
+
+def _nearest_points(reached: list[Ints], label: Ints, time: Floats | None) -> Ints:
+    """(passes, sites) the nearest point in reach, or -1, for the passes that reach any site.
+
+    Passes are told apart near the sites alone, since a record of whole orbits has no gaps.
+    """
+    near = np.unique(np.concatenate(reached))
+    if not near.size:
+        return np.empty((0, len(reached)), int)
+    number = _passes_of(label[near], None if time is None else time[near])
+    nearest = np.full((number.max() + 1, len(reached)), -1)
+    for site, points in enumerate(reached):
+        passes, first = np.unique(number[np.searchsorted(near, points)], return_index=True)
+        nearest[passes, site] = points[first]
+    return nearest
+
+
+def _labels(source: Source, names: list[str], response: str) -> NDArray[np.object_]:
     sizes = source.dataset.variables[response].sizes
     label = np.full(tuple(sizes.values()), "", object)
     for name in names:
@@ -184,25 +187,25 @@ def _numbered(tracks: list[Track], across_files: bool) -> Ints:
     return np.asarray(codes if across_files else codes + file * codes.size)
 
 
-def _complete(nearest: Ints, places: Places, name: str, findings: Messages) -> Ints:
+def _complete(nearest: Ints, places: Places, name: str, messages: Messages) -> Ints:
     """The passes that reach every site. One that misses a site is registered to none."""
     complete, misses = (nearest >= 0).all(axis=1), (nearest < 0).sum(axis=0)
     kept, total = int(complete.sum()), len(nearest)
     if not total:
         raise InputError(
-            f"{name}: no point lies within {REACH:g} km of any site. Check the positions in "
+            f"{name}: no point lies within {_REACH:g} km of any site. Check the positions in "
             "data.sites, and that longitude and latitude are not swapped."
         )
     count = (
-        f"{kept:,} of the {total:,} passes that come within {REACH:g} km of a site do so at all "
+        f"{kept:,} of the {total:,} passes that come within {_REACH:g} km of a site do so at all "
         f"{len(places):,}"
     )
     worst = f"'{visible(places.names[misses.argmax()])}' is missed most, by {misses.max():,}"
     if kept < 2:
         remedy = f"{worst}: put the sites along one track" if misses.any() else "Add more passes"
         raise InputError(f"{name}: only {count}. {remedy}, or check how passes are told apart.")
-    findings.note(f"{count}, and are the events. Each site takes the nearest point of each.")
+    messages.note(f"{count}, and are the events. Each site takes the nearest point of each.")
     if kept < total:
-        tell = findings.warn if 2 * kept < total else findings.note
+        tell = messages.warn if 2 * kept < total else messages.note
         tell(f"Left out the passes that miss a site ({total - kept:,} of {total:,}); {worst}.")
     return nearest[complete]

@@ -20,17 +20,6 @@ _THOUSANDS = re.compile(r"-?[1-9]\d{0,2},\d{3}")
 _PYTHON_SPELLING = str.maketrans(",dD\u2212", ".ee-")
 
 
-def distinct_cells(values: NDArray[Any], blanks: Container[str] = BLANKS) -> tuple[list[str], Ints]:
-    """The distinct cells, trimmed, with '' for every kind of blank; and each value's index in them.
-
-    Parsing each distinct cell once is what makes long tables quick.
-    """
-    codes, distinct = pd.factorize(values.ravel().astype(object), use_na_sentinel=False)
-    cells = (c.decode(errors="replace") if isinstance(c, bytes) else str(c) for c in distinct)
-    trimmed = (cell.strip() for cell in cells)
-    return ["" if cell.lower() in blanks else cell for cell in trimmed], codes
-
-
 def read_numbers(source: Source, variable: str) -> Floats:
     """A variable as floats in its own shape, NaN where blank. It may be the source's own array."""
     values = source.load(variable)
@@ -45,6 +34,17 @@ def read_numbers(source: Source, variable: str) -> Floats:
         raise InputError(f"{place}: '{cells[index]}' {problem}")
     numbers = np.array([float(cell.translate(_PYTHON_SPELLING) or "nan") for cell in cells])
     return numbers[codes].reshape(values.shape)
+
+
+def distinct_cells(values: NDArray[Any], blanks: Container[str] = BLANKS) -> tuple[list[str], Ints]:
+    """The distinct cells, trimmed, with '' for every kind of blank; and each value's index in them.
+
+    Parsing each distinct cell once is what makes long tables quick.
+    """
+    codes, distinct = pd.factorize(values.ravel().astype(object), use_na_sentinel=False)
+    cells = (c.decode(errors="replace") if isinstance(c, bytes) else str(c) for c in distinct)
+    trimmed = (cell.strip() for cell in cells)
+    return ["" if cell.lower() in blanks else cell for cell in trimmed], codes
 
 
 def _without_fills(values: Floats, variable: xr.Variable) -> Floats:

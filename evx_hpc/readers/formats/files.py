@@ -1,16 +1,11 @@
-"""From paths and patterns to files, and from a file to its bytes."""
+"""From the paths and patterns of the settings to files that exist."""
 
 import glob
-import gzip
 import re
-import zipfile
-import zlib
 from collections.abc import Sequence
 from pathlib import Path
 
 from evx_hpc.errors import InputError, suggestion
-
-ZIP, GZIP = b"PK\x03\x04", b"\x1f\x8b"  # how such files start
 
 
 def find_files(patterns: Sequence[str]) -> list[Path]:
@@ -40,33 +35,6 @@ def first_bytes(path: Path, count: int = 8) -> bytes:
             return file.read(count)
     except OSError as error:
         raise InputError(f"{path}: cannot be opened ({error.strerror}). Check it.") from error
-
-
-def unpacked_bytes(path: Path) -> bytes:
-    """The content of a plain, gzipped or zipped file, whatever its extension."""
-    start = first_bytes(path)
-    try:
-        if start.startswith(GZIP):
-            return gzip.decompress(path.read_bytes())
-        return _only_member(path) if start.startswith(ZIP) else path.read_bytes()
-    except (OSError, EOFError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
-        raise InputError(
-            f"{path}: cannot be unpacked ({error}). If it is truncated or corrupt, copy or "
-            "download it again."
-        ) from error
-
-
-def _only_member(path: Path) -> bytes:
-    with zipfile.ZipFile(path) as archive:
-        names = [name for name in archive.namelist() if not re.search(r"/$|^__MACOSX", name)]
-        if "[Content_Types].xml" in names or "mimetype" in names:
-            raise InputError(f"{path}: workbooks are not read. Save the sheet as CSV.")
-        if len(names) != 1:
-            raise InputError(
-                f"{path}: the archive holds {len(names)} files, not one. Unpack it and give the "
-                "files in data.path."
-            )
-        return archive.read(names[0])
 
 
 def _matches(pattern: str) -> list[Path]:

@@ -19,6 +19,42 @@ ROW = "<row>"
 """The dimension of a table; spelt so that no column has its name."""
 
 
+@dataclass(frozen=True)
+class Source:
+    name: str  # what to call it in a message
+    dataset: xr.Dataset  # may be lazy; the cells of a text table are still strings
+    lines: Ints | None = None  # (rows,) line numbers, for a text table
+
+    @classmethod
+    def from_frame(cls, name: str, frame: pd.DataFrame) -> Self:
+        if isinstance(frame.index, pd.DatetimeIndex) and frame.index.name is None:
+            frame = frame.rename_axis("time")
+        levels = [level for level in frame.index.names if level and level not in frame.columns]
+        if levels:
+            frame = frame.reset_index(levels)
+        names = distinct_names([str(column) for column in frame.columns])
+        columns = {key: (ROW, _plain(frame.iloc[:, i])) for i, key in enumerate(names)}
+        attributes = {str(key): value for key, value in frame.attrs.items()}
+        return cls(name, xr.Dataset(columns, attrs=attributes))
+
+    def load(self, variable: str) -> NDArray[Any]:
+        """The values, which the caller must not change."""
+        try:
+            return np.asarray(self.dataset.variables[variable].values)
+        except (OSError, RuntimeError) as error:
+            raise unreadable_error(self.name, f"'{variable}'", error) from error
+
+    def place(self, variable: str, index: int) -> str:
+        """Where the value with this flat index is, in the user's terms."""
+        if self.lines is not None:
+            return f"{self.name}, line {self.lines[index]}, column '{variable}'"
+        array = self.dataset.variables[variable]
+        if array.dims == (ROW,):
+            return f"{self.name}, row {index}, column '{variable}'"
+        position = zip(array.dims, np.unravel_index(index, array.shape), strict=True)
+        return f"{self.name}, {variable}[{', '.join(f'{dim}={i}' for dim, i in position)}]"
+
+
 @dataclass
 class Messages:
     """Sentences in the order first said. Many files that say the same thing say it once.
@@ -51,43 +87,7 @@ def several(names: list[str]) -> str:
     return names[0] + (f" and {counted(len(names) - 1, 'more file')}" if names[1:] else "")
 
 
-@dataclass(frozen=True)
-class Source:
-    name: str  # what to call it in a message
-    dataset: xr.Dataset  # may be lazy; the cells of a text table are still strings
-    lines: Ints | None = None  # (rows,) line numbers, for a text table
-
-    @classmethod
-    def from_frame(cls, name: str, frame: pd.DataFrame) -> Self:
-        if isinstance(frame.index, pd.DatetimeIndex) and frame.index.name is None:
-            frame = frame.rename_axis("time")
-        levels = [level for level in frame.index.names if level and level not in frame.columns]
-        if levels:
-            frame = frame.reset_index(levels)
-        names = distinct_names([str(column) for column in frame.columns])
-        columns = {key: (ROW, _plain(frame.iloc[:, i])) for i, key in enumerate(names)}
-        attributes = {str(key): value for key, value in frame.attrs.items()}
-        return cls(name, xr.Dataset(columns, attrs=attributes))
-
-    def load(self, variable: str) -> NDArray[Any]:
-        """The values, which the caller must not change."""
-        try:
-            return np.asarray(self.dataset.variables[variable].values)
-        except (OSError, RuntimeError) as error:
-            raise unreadable(self.name, f"'{variable}'", error) from error
-
-    def place(self, variable: str, index: int) -> str:
-        """Where the value with this flat index is, in the user's terms."""
-        if self.lines is not None:
-            return f"{self.name}, line {self.lines[index]}, column '{variable}'"
-        array = self.dataset.variables[variable]
-        if array.dims == (ROW,):
-            return f"{self.name}, row {index}, column '{variable}'"
-        position = zip(array.dims, np.unravel_index(index, array.shape), strict=True)
-        return f"{self.name}, {variable}[{', '.join(f'{dim}={i}' for dim, i in position)}]"
-
-
-def unreadable(name: str, item: str, error: Exception) -> InputError:
+def unreadable_error(name: str, item: str, error: Exception) -> InputError:
     return InputError(
         f"{name}: {item} cannot be read ({error}). The file is truncated or corrupt; copy or "
         "download it again."
@@ -98,13 +98,13 @@ def spread(field: xr.Variable, sizes: Mapping[Hashable, int], name: str, role: s
     """A field repeated along those of the response's dimensions that it lacks, as a view."""
     field = field.isel({d: 0 for d in field.dims if d not in sizes and field.sizes[d] == 1})
     if not set(field.dims) <= set(sizes):
-        raise misfit(name, role, field.dims, tuple(sizes))
+        raise dimension_error(name, role, field.dims, tuple(sizes))
     ordered = field.transpose(*sizes, missing_dims="ignore").values
     shaped = ordered.reshape([field.sizes.get(dim, 1) for dim in sizes])
     return np.broadcast_to(shaped, list(sizes.values()))
 
 
-def misfit(
+def dimension_error(
     name: str, role: str, dims: Sequence[Hashable], wanted: Sequence[Hashable]
 ) -> InputError:
     key, _, variable = role.partition(":")

@@ -9,7 +9,6 @@ import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
@@ -17,13 +16,12 @@ import xarray as xr
 from evx_hpc.data.units import is_unit
 from evx_hpc.errors import InputError
 from evx_hpc.readers.formats.cells import BLANKS, NUMBER
-from evx_hpc.readers.formats.files import unpacked_bytes
 from evx_hpc.readers.formats.source import ROW, Messages, Source, distinct_names
 from evx_hpc.readers.variables.names import is_well_known
-from evx_hpc.text import counted, decode
+from evx_hpc.text import counted
 
-SPACES = " "
-_SEPARATORS = ("\t", ";", "|", ",", SPACES)
+_SPACES = " "
+_SEPARATORS = ("\t", ";", "|", ",", _SPACES)
 _DATE = re.compile(r"(\d{1,4}[-/. ]\w{1,9}[-/. ]\d{2,4}|\d\d?:\d\d)[\w:.+ -]*")
 _COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?]|###)|%|//)")  # not a spreadsheet's #VALUE!
 # Quotes, a name with its bracketed unit, and a date with its time of day each stay one cell.
@@ -34,8 +32,34 @@ _SAMPLE_LINES = 300
 _SUMMARIES = frozenset(["total", "totals", "sum", "mean", "average", "maximum"])
 
 
+def parse_table(text: str, name: str, messages: Messages) -> Source:
+    """The columns, with any units and the line number of each row."""
+    text = text.replace("\ufeff", "").replace("\xa0", " ").rstrip("\x1a")
+    lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    try:
+        layout = _find_layout(lines[:_SAMPLE_LINES])
+        if layout is None:
+            raise InputError(
+                f"{name}: no rows of numbers found. A table needs a header line, then one row for "
+                "each time or peak."
+            )
+        cells, numbers = _body(lines, layout, name, messages)
+    except csv.Error as error:
+        raise InputError(f"{name}: not a table ({error}). Look for an unclosed quote.") from error
+    if above := sum(bool(line.strip()) for line in lines[: layout.header]):
+        messages.note(f"Skipped {counted(above, 'line')} above the header.")
+    table = np.array(cells, dtype=object).reshape(len(numbers), len(layout.names))
+    units = dict(enumerate(unit.strip("()[]") for unit in layout.units))
+    columns = {
+        # The fast path keeps xarray from scanning every cell for its type.
+        column: xr.Variable((ROW,), table[:, i], {"units": units.get(i, "")}, fastpath=True)
+        for i, column in enumerate(distinct_names(layout.names))
+    }
+    return Source(name, xr.Dataset(columns), np.array(numbers))
+
+
 @dataclass(frozen=True)
-class TableLayout:
+class _TableLayout:
     separator: str
     names: list[str]  # blank when there is no header
     units: list[str]  # empty when there is no units line
@@ -45,7 +69,7 @@ class TableLayout:
 
     def split(self, lines: Iterable[str]) -> Iterator[tuple[int, list[str]]]:
         """The cells of each row, with the count of lines read up to its end."""
-        if self.separator != SPACES:
+        if self.separator != _SPACES:
             reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True)
             return ((reader.line_num, row) for row in reader)
         pattern = _DATE_AND_CLOCK if self.joins_clock else _WORD
@@ -56,22 +80,22 @@ class TableLayout:
         return enumerate(rows, start=1)
 
 
-def is_comment(line: str) -> bool:
+def _is_comment(line: str) -> bool:
     return _COMMENT.match(line) is not None
 
 
-def find_layout(lines: list[str]) -> TableLayout | None:
+def _find_layout(lines: list[str]) -> _TableLayout | None:
     """The reading of the first lines whose header fits its rows and that finds most numbers."""
     readings = [reading for separator in _SEPARATORS if (reading := _read(lines, separator))]
     return max(readings, key=lambda reading: reading[0])[1] if readings else None
 
 
-def _read(lines: list[str], separator: str) -> tuple[tuple[bool, int, int], TableLayout] | None:
+def _read(lines: list[str], separator: str) -> tuple[tuple[bool, int, int], _TableLayout] | None:
     rows = [_cells(line, separator) for line in lines]
     shapes = {
         index: (len(row), tuple(map(_is_datum, row)))
         for index, row in enumerate(rows)
-        if any(map(_is_datum, row)) and not is_comment(lines[index])
+        if any(map(_is_datum, row)) and not _is_comment(lines[index])
     }
     if not shapes:
         return None
@@ -79,7 +103,7 @@ def _read(lines: list[str], separator: str) -> tuple[tuple[bool, int, int], Tabl
     width, data = usual = Counter(reversed(shapes.values())).most_common(1)[0][0]
     first = next(index for index, shape in shapes.items() if shape == usual)
     filled = max(len(_trimmed(rows[i])) for i, shape in shapes.items() if shape == usual)
-    clocks = sum(":" in cell for cell in rows[first][1:]) if separator == SPACES else 0
+    clocks = sum(":" in cell for cell in rows[first][1:]) if separator == _SPACES else 0
 
     def fits(row: list[str]) -> bool:
         return filled - clocks <= len(_trimmed(row)) <= width
@@ -88,24 +112,24 @@ def _read(lines: list[str], separator: str) -> tuple[tuple[bool, int, int], Tabl
         row = rows[index]
         known = any(map(is_well_known, row))
         worded = any(cell[:1].isalpha() for cell in row)  # unlike a mistyped number
-        return fits(row), known, worded, not _is_units(row), not is_comment(lines[index])
+        return fits(row), known, worded, not _is_units(row), not _is_comment(lines[index])
 
     titles = [index for index in range(first) if _is_text(rows[index])]
     if not titles:
-        return (False, sum(data), width), TableLayout(separator, [""] * filled, [], 0, 0)
+        return (False, sum(data), width), _TableLayout(separator, [""] * filled, [], 0, 0)
     header = max(reversed(titles), key=rank)
     names = _trimmed(rows[header])
     below = next(index for index in range(header + 1, first + 1) if any(rows[index]))
     last = below if below not in shapes and _is_units(rows[below]) else header
     units = rows[last] if last > header else []
     joins_clock = bool(clocks) and len(names) < width
-    layout = TableLayout(separator, names, units, header, last + 1, joins_clock)
+    layout = _TableLayout(separator, names, units, header, last + 1, joins_clock)
     return (fits(names), sum(data), width), layout
 
 
 def _cells(line: str, separator: str) -> list[str]:
-    line = line.lstrip(" #%/") if is_comment(line) else line
-    if separator == SPACES:
+    line = line.lstrip(" #%/") if _is_comment(line) else line
+    if separator == _SPACES:
         return _words(line, _WORD)
     row = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
     return [cell.strip() for cell in _rejoin_brackets(row, separator)]
@@ -143,47 +167,12 @@ def _is_units(row: list[str]) -> bool:
     return 2 * sum(map(is_unit, filled)) >= len(filled)
 
 
-def read_table(path: Path, name: str, findings: Messages) -> Source:
-    lines = _lines(path)
-    try:
-        layout = find_layout(lines[:_SAMPLE_LINES])
-        if layout is None:
-            raise InputError(
-                f"{name}: no rows of numbers found. A table needs a header line, then one row for "
-                "each time or peak."
-            )
-        cells, numbers = _body(lines, layout, name, findings)
-    except csv.Error as error:
-        raise InputError(f"{name}: not a table ({error}). Look for an unclosed quote.") from error
-    if above := sum(bool(line.strip()) for line in lines[: layout.header]):
-        findings.note(f"Skipped {counted(above, 'line')} above the header.")
-    table = np.array(cells, dtype=object).reshape(len(numbers), len(layout.names))
-    units = dict(enumerate(unit.strip("()[]") for unit in layout.units))
-    columns = {
-        # The fast path keeps xarray from scanning every cell for its type.
-        column: xr.Variable((ROW,), table[:, i], {"units": units.get(i, "")}, fastpath=True)
-        for i, column in enumerate(distinct_names(layout.names))
-    }
-    return Source(name, xr.Dataset(columns), np.array(numbers))
-
-
-def _lines(path: Path) -> list[str]:
-    text = decode(unpacked_bytes(path))
-    if "\0" in text:
-        raise InputError(
-            f"{path}: neither netCDF nor a text table. Convert it to one of those, or unpack it if "
-            "it is compressed netCDF."
-        )
-    text = text.replace("\ufeff", "").replace("\xa0", " ").rstrip("\x1a")
-    return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
-
-
 def _body(
-    lines: list[str], layout: TableLayout, name: str, findings: Messages
+    lines: list[str], layout: _TableLayout, name: str, messages: Messages
 ) -> tuple[list[str], list[int]]:
     """All cells, row after row, and the line number of each row."""
     names, width = layout.names, len(layout.names)
-    body = _without_comments(lines[layout.start :], findings)
+    body = _without_comments(lines[layout.start :], messages)
     cells: list[str] = []
     numbers: list[int] = []
     short: list[int] = []
@@ -198,7 +187,7 @@ def _body(
             continue
         if row[0].lower() in _SUMMARIES:
             raise InputError(f"{name}, line {number}: '{row[0]}' is a summary row. Remove it.")
-        if any(row[width:]) or (len(row) < width and layout.separator == SPACES):
+        if any(row[width:]) or (len(row) < width and layout.separator == _SPACES):
             raise InputError(
                 f"{name}, line {number}: {counted(len(row), 'cell')} in a table of "
                 f"{counted(width, 'column')}: '{lines[number - 1].strip()[:80]}'. Give every row "
@@ -210,22 +199,22 @@ def _body(
         cells += row[:width]
         numbers.append(number)
     if short:
-        findings.warn(
+        messages.warn(
             f"{name}: {counted(len(short), 'row')} with fewer cells than the header, the first on "
             f"line {short[0]}; the last columns are taken as blank there."
         )
     return cells, numbers
 
 
-def _swallows_rows(lines: list[str], layout: TableLayout) -> bool:
+def _swallows_rows(lines: list[str], layout: _TableLayout) -> bool:
     """Whether a cell of several lines comes from a stray quote rather than from a long remark."""
     separators = len(layout.names) - 1
     like_rows = all(line.count(layout.separator) >= separators for line in lines)
     return like_rows or sum(line.count('"') for line in lines) % 2 == 1
 
 
-def _without_comments(lines: list[str], findings: Messages) -> list[str]:
-    kept = ["" if is_comment(line) else line for line in lines]
+def _without_comments(lines: list[str], messages: Messages) -> list[str]:
+    kept = ["" if _is_comment(line) else line for line in lines]
     if skipped := kept.count("") - lines.count(""):
-        findings.note("Skipped comment lines below the header ({count}).", skipped)
+        messages.note("Skipped comment lines below the header ({count}).", skipped)
     return kept

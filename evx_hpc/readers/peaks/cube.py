@@ -22,15 +22,15 @@ class _Cube:
     fields: dict[str, Floats]  # (storms, locations), by role
 
 
-def cube_catalogue(parts: Sequence[Part], storm_name: str | None, findings: Messages) -> Catalogue:
+def cube_catalogue(parts: Sequence[Part], storm_name: str | None, messages: Messages) -> Catalogue:
     cubes = [_arrange(part, storm_name) for part in parts]
-    fields = cubes[0].fields if len(cubes) == 1 else _join(cubes, findings)
+    fields = cubes[0].fields if len(cubes) == 1 else _join(cubes, messages)
     values = fields["response"]
     known = ~np.isnan(values)
-    _drop_zero_land(values, known, findings)
+    _drop_zero_land(values, known, messages)
     peaks_in_storm = known.sum(axis=1)
     if empty := int((peaks_in_storm == 0).sum()):
-        findings.warn(
+        messages.warn(
             f"No location has a value for {counted(empty, 'storm')}; the record is shortened in "
             "proportion."
         )
@@ -95,7 +95,7 @@ def _sites(part: Part, space: list[Hashable]) -> tuple[Sites, Ints | None]:
     return sites_of_mesh(lon, lat, part.name)
 
 
-def _join(cubes: list[_Cube], findings: Messages) -> dict[str, Floats]:
+def _join(cubes: list[_Cube], messages: Messages) -> dict[str, Floats]:
     first = cubes[0]
     for cube in cubes[1:]:
         if not same_sites(cube.sites, first.sites):
@@ -105,14 +105,13 @@ def _join(cubes: list[_Cube], findings: Messages) -> dict[str, Floats]:
             )
     keep = _first_copies(cubes)
     if repeats := int((~keep).sum()):
-        findings.note(f"Merged {counted(repeats, 'storm')} that an earlier file also holds.")
+        messages.note(f"Merged {counted(repeats, 'storm')} that an earlier file also holds.")
     blanks = [np.broadcast_to(np.nan, cube.fields["response"].shape) for cube in cubes]
-    return {
-        role: np.concatenate([c.fields.get(role, b) for c, b in zip(cubes, blanks, strict=True)])[
-            keep
-        ]
-        for role in dict.fromkeys(role for cube in cubes for role in cube.fields)
-    }
+    joined = {}
+    for role in dict.fromkeys(role for cube in cubes for role in cube.fields):
+        each = [cube.fields.get(role, blank) for cube, blank in zip(cubes, blanks, strict=True)]
+        joined[role] = np.concatenate(each)[keep]
+    return joined
 
 
 def _first_copies(cubes: list[_Cube]) -> Bools:
@@ -140,9 +139,9 @@ def _identity(cube: _Cube, storm: int) -> float | bytes | None:
     return np.nan_to_num(values).astype(np.float32).tobytes() if (values > 0).sum() > 8 else None
 
 
-def _drop_zero_land(values: Floats, known: Bools, findings: Messages) -> None:
+def _drop_zero_land(values: Floats, known: Bools, messages: Messages) -> None:
     """Some wave models write 0 on land."""
     land = known.any(axis=0) & ~(known & (values != 0)).any(axis=0)
     if land.any():
         known[:, land] = False
-        findings.note(f"Took {counted(int(land.sum()), 'location')} with only zeros as land.")
+        messages.note(f"Took {counted(int(land.sum()), 'location')} with only zeros as land.")

@@ -42,21 +42,16 @@ class Part:
         return spread(self.fields[role], {dim: sizes[dim] for dim in dims}, self.name, role)
 
 
-def carried(roles: Iterable[str]) -> list[str]:
-    """The roles that go with each peak."""
-    return [role for role in roles if role in COVARIATES or role.startswith((KEEP, SELECT))]
-
-
-def read_part(source: Source, data: Data, findings: Messages) -> Part:
-    roles = find_roles(source, data, findings)
+def read_part(source: Source, data: Data, messages: Messages) -> Part:
+    roles = find_roles(source, data, messages)
     response = source.dataset.variables[roles["response"].name]
     if response.size == 0 or response.ndim == 0:
         raise InputError(
             f"{source.name}: '{roles['response'].name}' holds no storms. Give a value for each."
         )
-    reader = FieldReader(source, data, findings)
+    reader = FieldReader(source, data, messages)
     fields = reader.positions(roles)
-    if times := read_times(source, roles.get("time"), data, findings):
+    if times := read_times(source, roles.get("time"), data, messages):
         fields["time"] = times.days
     for role, label in roles.items():
         if role == "storm":
@@ -86,3 +81,8 @@ def check_alike(parts: Sequence[Part]) -> None:
                 f"{part.name} is {describe(part)}, but {parts[0].name} is {describe(parts[0])}. "
                 "List in data.path only files that hold the same variables."
             )
+
+
+def carried(roles: Iterable[str]) -> list[str]:
+    """The roles that go with each peak."""
+    return [role for role in roles if role in COVARIATES or role.startswith((KEEP, SELECT))]

@@ -10,7 +10,7 @@ from evx_hpc.data.sites import Sites
 from evx_hpc.errors import InputError
 from evx_hpc.readers.formats.cells import distinct_cells
 from evx_hpc.readers.formats.source import Messages
-from evx_hpc.readers.peaks.catalogue import Catalogue, is_long_silence
+from evx_hpc.readers.peaks.catalogue import Catalogue, is_long_gap
 from evx_hpc.readers.peaks.part import COVARIATES, Part, carried
 from evx_hpc.readers.variables.positions import sites_of_rows
 from evx_hpc.text import counted
@@ -18,91 +18,18 @@ from evx_hpc.text import counted
 _QUIET_DAYS = 2.0
 
 
-def storm_of_rows(rows: pd.DataFrame, findings: Messages) -> Ints:
-    """Storm numbers, in time order if there are times and otherwise in row order."""
-    if "storm" in rows:
-        storm = _by_label(rows, findings)
-    elif "time" in rows:
-        storm = _by_time(rows, findings)
-    else:
-        storm = np.arange(len(rows))
-        if rows["location"].nunique() > 1:
-            findings.warn(
-                "With no storm or time column, each row is its own storm. Cross-validation then "
-                "tests on peaks whose neighbours in the same storm it has fitted, and so overfits; "
-                "add a storm column."
-            )
-    if "time" not in rows:
-        return storm
-    start = rows["time"].groupby(storm).min()
-    rank: Ints = np.argsort(np.argsort(start.to_numpy(), kind="stable"))
-    return rank[np.searchsorted(start.index, storm)]
-
-
-def _by_label(rows: pd.DataFrame, findings: Messages) -> Ints:
-    keys = ["storm"]
-    if rows["file"].nunique() > 1 and _labels_restart(rows):
-        keys = ["file", "storm"]
-        findings.warn(
-            "The files use the same storm labels for different peaks, so each file's storms were "
-            "taken as further storms; check that the files do not cover the same years."
-        )
-    return rows.groupby(keys, sort=False).ngroup().to_numpy()
-
-
-def _labels_restart(rows: pd.DataFrame) -> bool:
-    """Whether most labels that recur at a location in another file mean another storm there."""
-    telling = "time" if "time" in rows else "response"
-    counts = rows.groupby(["storm", "location"])[["file", telling]].nunique()
-    recurring = counts[counts["file"] > 1]
-    return bool(2 * (recurring[telling] > 1).sum() > len(recurring))
-
-
-def _by_time(rows: pd.DataFrame, findings: Messages) -> Ints:
-    timed = rows["time"].notna().to_numpy()
-    times, moment = np.unique(rows["time"].to_numpy()[timed].round(6), return_inverse=True)
-    if rows["location"].nunique() > 1 and times.size:
-        moment[:] = _blocks(times, moment, rows["location"].to_numpy()[timed])[moment]
-        findings.note(
-            f"Grouped the peaks into {counted(int(moment.max()) + 1, 'storm')} by their times; "
-            "add a storm column to group them yourself."
-        )
-    storm = times.size + np.arange(len(rows))  # a row without a time is its own storm
-    storm[timed] = moment
-    return storm
-
-
-def _blocks(times: Floats, moment: Ints, location: Ints) -> Ints:
-    """The block of each distinct time.
-
-    Time is cut at every quiet gap, and at the widest gap between two peaks of one location that
-    would otherwise share a block.
-    """
-    gaps = np.diff(times)
-    cut = gaps > _QUIET_DAYS
-    order = np.lexsort((moment, location))
-    first, second = moment[order][:-1], moment[order][1:]
-    block = np.r_[0, np.cumsum(cut)]
-    clash = (np.diff(location[order]) == 0) & (first < second) & (block[first] == block[second])
-    for end, start in np.unique(np.c_[second[clash], first[clash]], axis=0):
-        if not cut[start:end].any():
-            cut[start + gaps[start:end].argmax()] = True
-    blocks: Ints = np.r_[0, np.cumsum(cut)]
-    return blocks
-
-
-def table_catalogue(parts: Sequence[Part], findings: Messages) -> Catalogue:
+def table_catalogue(parts: Sequence[Part], messages: Messages) -> Catalogue:
     rows = pd.concat([_rows(part, file) for file, part in enumerate(parts)], ignore_index=True)
     sites, rows["location"] = Sites.single(), 0
     if "lon" in rows:
         sites, rows["location"] = sites_of_rows(rows["lon"].to_numpy(), rows["lat"].to_numpy())
-    rows["block"] = storm_of_rows(rows, findings)
-    rows = _merge_repeats(rows.sort_values(["block", "location"]), parts, findings)
+    rows["block"] = _storm_of_rows(rows, messages)
+    rows = _merge_repeats(rows.sort_values(["block", "location"]), parts, messages)
     peaks = rows[rows["response"].notna()]
     listed, known = (np.bincount(r["location"], minlength=len(sites)) for r in (rows, peaks))
-    _report_missing(rows, parts, findings)
+    _report_missing(rows, parts, messages)
     if "time" in rows and len(sites) > 1:
-        _report_short_records(rows, sites, findings)
+        _report_short_records(rows, sites, messages)
     return Catalogue(
         value=_column(peaks, "response"),
         storm=peaks["block"].to_numpy(),
@@ -140,7 +67,80 @@ def _place(part: Part, row: float) -> str:
     return f"{part.name}, line {part.lines[int(row)]}"
 
 
-def _merge_repeats(rows: pd.DataFrame, parts: Sequence[Part], findings: Messages) -> pd.DataFrame:
+def _storm_of_rows(rows: pd.DataFrame, messages: Messages) -> Ints:
+    """Storm numbers, in time order if there are times and otherwise in row order."""
+    if "storm" in rows:
+        storm = _by_label(rows, messages)
+    elif "time" in rows:
+        storm = _by_time(rows, messages)
+    else:
+        storm = np.arange(len(rows))
+        if rows["location"].nunique() > 1:
+            messages.warn(
+                "With no storm or time column, each row is its own storm. Cross-validation then "
+                "tests on peaks whose neighbours in the same storm it has fitted, and so overfits; "
+                "add a storm column."
+            )
+    if "time" not in rows:
+        return storm
+    start = rows["time"].groupby(storm).min()
+    rank: Ints = np.argsort(np.argsort(start.to_numpy(), kind="stable"))
+    return rank[np.searchsorted(start.index, storm)]
+
+
+def _by_label(rows: pd.DataFrame, messages: Messages) -> Ints:
+    keys = ["storm"]
+    if rows["file"].nunique() > 1 and _labels_restart(rows):
+        keys = ["file", "storm"]
+        messages.warn(
+            "The files use the same storm labels for different peaks, so each file's storms were "
+            "taken as further storms; check that the files do not cover the same years."
+        )
+    return rows.groupby(keys, sort=False).ngroup().to_numpy()
+
+
+def _labels_restart(rows: pd.DataFrame) -> bool:
+    """Whether most labels that recur at a location in another file mean another storm there."""
+    telling = "time" if "time" in rows else "response"
+    counts = rows.groupby(["storm", "location"])[["file", telling]].nunique()
+    recurring = counts[counts["file"] > 1]
+    return bool(2 * (recurring[telling] > 1).sum() > len(recurring))
+
+
+def _by_time(rows: pd.DataFrame, messages: Messages) -> Ints:
+    timed = rows["time"].notna().to_numpy()
+    times, moment = np.unique(rows["time"].to_numpy()[timed].round(6), return_inverse=True)
+    if rows["location"].nunique() > 1 and times.size:
+        moment[:] = _blocks(times, moment, rows["location"].to_numpy()[timed])[moment]
+        messages.note(
+            f"Grouped the peaks into {counted(int(moment.max()) + 1, 'storm')} by their times; "
+            "add a storm column to group them yourself."
+        )
+    storm = times.size + np.arange(len(rows))  # a row without a time is its own storm
+    storm[timed] = moment
+    return storm
+
+
+def _blocks(times: Floats, moment: Ints, location: Ints) -> Ints:
+    """The block of each distinct time.
+
+    Time is cut at every quiet gap, and at the widest gap between two peaks of one location that
+    would otherwise share a block.
+    """
+    gaps = np.diff(times)
+    cut = gaps > _QUIET_DAYS
+    order = np.lexsort((moment, location))
+    first, second = moment[order][:-1], moment[order][1:]
+    block = np.r_[0, np.cumsum(cut)]
+    clash = (np.diff(location[order]) == 0) & (first < second) & (block[first] == block[second])
+    for end, start in np.unique(np.c_[second[clash], first[clash]], axis=0):
+        if not cut[start:end].any():
+            cut[start + gaps[start:end].argmax()] = True
+    blocks: Ints = np.r_[0, np.cumsum(cut)]
+    return blocks
+
+
+def _merge_repeats(rows: pd.DataFrame, parts: Sequence[Part], messages: Messages) -> pd.DataFrame:
     """`rows` is sorted, so the rows of one storm and location are adjacent."""
     repeats = np.flatnonzero(rows.duplicated(["block", "location"]))
     if repeats.size == 0:
@@ -161,29 +161,29 @@ def _merge_repeats(rows: pd.DataFrame, parts: Sequence[Part], findings: Messages
                 f"({values[index - 1]:g} and {values[index]:g}). Keep one peak for each storm and "
                 "location, or give the two different labels in a storm column."
             )
-    findings.note(f"Merged {counted(repeats.size, 'repeated row')}.")
+    messages.note(f"Merged {counted(repeats.size, 'repeated row')}.")
     return rows.drop(rows.index[repeats])
 
 
-def _report_missing(rows: pd.DataFrame, parts: Sequence[Part], findings: Messages) -> None:
+def _report_missing(rows: pd.DataFrame, parts: Sequence[Part], messages: Messages) -> None:
     missing = rows[rows["response"].isna()]
     if len(missing):
         first = _place(parts[missing["file"].iloc[0]], missing["row"].iloc[0])
-        findings.warn(
+        messages.warn(
             f"'{parts[0].response.name}' is blank or missing in {counted(len(missing), 'row')} "
             f"(first: {first}); each counts as a storm of unknown size."
         )
 
 
-def _report_short_records(rows: pd.DataFrame, sites: Sites, findings: Messages) -> None:
+def _report_short_records(rows: pd.DataFrame, sites: Sites, messages: Messages) -> None:
     """A buoy laid late would be credited with the calm of the years before it."""
     times = rows.groupby("location")["time"].agg(["min", "max", "count"])
     times = times[times["count"] > 2]
     first, last, count = times.to_numpy(dtype=float).T
-    silence = np.maximum(first - rows["time"].min(), rows["time"].max() - last)
-    short = times.index[is_long_silence(silence, (last - first) / (count - 1))]
+    quiet_days = np.maximum(first - rows["time"].min(), rows["time"].max() - last)
+    short = times.index[is_long_gap(quiet_days, (last - first) / (count - 1))]
     if len(short):
-        findings.warn(
+        messages.warn(
             f"At {counted(len(short), 'location')} (first: lon {sites.lon[short[0]]:g}, lat "
             f"{sites.lat[short[0]]:g}) the peaks cover only part of the record, yet all of it "
             "counts as observed, which lowers the return values there. Add rows with a blank "

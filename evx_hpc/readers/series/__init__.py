@@ -1,6 +1,5 @@
 """Time series, read a tile at a time.
 
-Each file is first an `outline`, then one or more `pieces`: runs of distinct times whose values are
-`stored` somewhere. `assembly` puts them on one time axis and one set of `locations`, `tiling` cuts
-that into tiles, and `merging` fills a tile from the pieces that reach into it.
+Read `assembly` first. Each file is an `outline`, then `pieces` whose values are `stored` somewhere.
+`probing` settles their conversions from samples, and `tiles` cuts the series and fills each tile.
 """

@@ -1,6 +1,5 @@
 """From files to one series: one time axis, one set of sites, one meaning for each variable."""
 
-import re
 from dataclasses import fields, replace
 from functools import partial
 
@@ -11,6 +10,7 @@ from evx_hpc.config import Data
 from evx_hpc.data.peaks import Response
 from evx_hpc.data.series import Series, Tile
 from evx_hpc.data.sites import Sites
+from evx_hpc.data.units import units_differ
 from evx_hpc.errors import InputError
 from evx_hpc.readers.depth import water_depth
 from evx_hpc.readers.formats.registry import DataFiles
@@ -31,16 +31,16 @@ from evx_hpc.readers.variables.roles import KEEP, SELECT
 
 
 def open_series(inputs: DataFiles, data: Data) -> Series:
-    name, findings = inputs.name, inputs.findings
+    name, messages = inputs.name, inputs.messages
     if data.years is not None:
-        findings.warn("data.years is ignored: a time series shows how long it was observed.")
+        messages.warn("data.years is ignored: a time series shows how long it was observed.")
     sites, pieces, calendar = _placed(inputs, data)
-    time, pieces = _timed(pieces, calendar, name, data, findings)
+    time, pieces = _timed(pieces, calendar, name, data, messages)
     blocks, cells = location_blocks(_leading(pieces))
-    pieces = with_conversions(pieces, blocks, cells, data, findings)
+    pieces = with_conversions(pieces, blocks, cells, data, messages)
     leading, about = _leading(pieces), _described(pieces)
     roles = list(dict.fromkeys(role for piece in pieces for role in piece.fields))
-    note_calibration(data.calibration, about["response"].name, findings)
+    note_calibration(data.calibration, about["response"].name, messages)
     series = PiecedSeries(
         time=time,
         calendar=calendar,
@@ -49,8 +49,8 @@ def open_series(inputs: DataFiles, data: Data) -> Series:
         has_direction="direction" in roles,
         extras={r.removeprefix(KEEP): one for r, one in about.items() if r.startswith(KEEP)},
         source=name,
-        notes=findings.notes,
-        warnings=findings.warnings,
+        notes=messages.notes,
+        warnings=messages.warnings,
         pieces=pieces,
         roles=roles,
         blocks=blocks,
@@ -58,12 +58,12 @@ def open_series(inputs: DataFiles, data: Data) -> Series:
         calibration=data.calibration,
         example=check_overlaps(leading, blocks, cells, time, calendar),
     )
-    depth = water_depth(inputs, data, sites, partial(_at_sea, series), findings)
-    series = replace(series, depth=depth, notes=findings.notes, warnings=findings.warnings)
+    depth = water_depth(inputs, data, sites, partial(_at_sea, series), messages)
+    series = replace(series, depth=depth, notes=messages.notes, warnings=messages.warnings)
     if data.select:
         _check_selection(series, data)
     if len(sites) == 1 or all(piece.fields["response"].is_clean for piece in leading):
-        return _held(series, findings)
+        return _held(series, messages)
     return series
 
 
@@ -75,7 +75,7 @@ def _placed(inputs: DataFiles, data: Data) -> tuple[Sites, list[Piece], str]:
     """The sites in the area, the pieces that have some of them, and their calendar."""
     files = outlines_with_roles(inputs, data)
     every, footprints = locate([outline for outline, _ in files])
-    sites, index = sites_in_area(every, data.area, inputs.name, inputs.findings)
+    sites, index = sites_in_area(every, data.area, inputs.name, inputs.messages)
     distinct = {id(footprint): footprint for footprint in footprints}
     cut = {key: replace(one, columns=one.columns[index]) for key, one in distinct.items()}
     inside = {key for key, one in cut.items() if (one.columns >= 0).any()}
@@ -83,7 +83,7 @@ def _placed(inputs: DataFiles, data: Data) -> tuple[Sites, list[Piece], str]:
         piece
         for (outline, roles), footprint in zip(files, footprints, strict=True)
         if id(footprint) in inside
-        for piece in pieces_of(outline, roles, cut[id(footprint)], data, inputs.findings)
+        for piece in pieces_of(outline, roles, cut[id(footprint)], data, inputs.messages)
     ]
     if not _leading(pieces):
         raise InputError(f"{inputs.name}: data.area holds no site with data. Make it larger.")
@@ -91,19 +91,19 @@ def _placed(inputs: DataFiles, data: Data) -> tuple[Sites, list[Piece], str]:
 
 
 def _timed(
-    pieces: list[Piece], calendar: str, name: str, data: Data, findings: Messages
+    pieces: list[Piece], calendar: str, name: str, data: Data, messages: Messages
 ) -> tuple[Floats, list[Piece]]:
     """The times in the period that have a response, and the pieces with their rows among those."""
     every = np.unique(np.concatenate([piece.rows for piece in _leading(pieces)]))
     unmatched = np.setdiff1d(np.concatenate([piece.rows for piece in pieces]), every)
-    findings.warn(
+    messages.warn(
         "Left out times that have other variables but no response ({count}); check that no file "
         "is missing from data.path.",
         unmatched.size,
     )
     seconds = every
     if data.period:
-        seconds = every[in_period(every / 86400, data.period, calendar, name, findings)]
+        seconds = every[in_period(every / 86400, data.period, calendar, name, messages)]
     timed = []
     for piece in pieces:
         rows = np.searchsorted(seconds, piece.rows).clip(max=seconds.size - 1)
@@ -120,19 +120,12 @@ def _described(pieces: list[Piece]) -> dict[str, Response]:
         for role, one in piece.fields.items():
             if one.about and (role == "response" or role.startswith(KEEP)):
                 about, name = first.setdefault(role, (one.about, piece.name))
-                units = {_spelt_alike(about.units), _spelt_alike(one.about.units)}
-                if len(units - {""}) > 1:
+                if units_differ(about.units, one.about.units):
                     raise InputError(
                         f"{piece.name} has '{one.about.name}' in {one.about.units}, but {name} "
                         f"has '{about.name}' in {about.units}. Convert them to the same units."
                     )
     return {role: about for role, (about, _) in first.items()}
-
-
-def _spelt_alike(units: str) -> str:
-    """'m/s', 'm s-1' and 'm s**-1' are the same."""
-    bare = re.sub(r"[ *^.]", "", units.lower())
-    return re.sub(r"sec(ond)?s?", "s", bare).replace("s-1", "/s")
 
 
 def _at_sea(series: PiecedSeries) -> Bools:
@@ -155,12 +148,12 @@ def _check_selection(series: PiecedSeries, data: Data) -> None:
     raise empty_selection(data, holds, series.source)
 
 
-def _held(series: PiecedSeries, findings: Messages) -> HeldSeries:
+def _held(series: PiecedSeries, messages: Messages) -> HeldSeries:
     """Merged once and for all, without the times at which nothing was observed."""
     locations = np.arange(len(series.sites))
     whole = series.read(Tile(np.arange(series.time.size), locations))
-    findings.note_counts.update(whole.notes)
-    findings.warning_counts.update(whole.warnings)
+    messages.note_counts.update(whole.notes)
+    messages.warning_counts.update(whole.warnings)
     observed = np.flatnonzero(~np.isnan(whole.value).all(axis=1))
     if observed.size == 0:
         raise InputError(
@@ -168,15 +161,15 @@ def _held(series: PiecedSeries, findings: Messages) -> HeldSeries:
             "file, data.area and data.valid_range, or set data.variables.response to another "
             "variable."
         )
-    findings.note(
+    messages.note(
         f"Left out times at which '{series.response.name}' is missing ({{count}}).",
         series.time.size - observed.size,
     )
     whole = part_of(whole, Tile(observed, locations))
     if whole.direction is not None and np.isnan(whole.direction).all():
-        findings.warn("The direction is missing at every time, so it was not used.")
+        messages.warn("The direction is missing at every time, so it was not used.")
         whole = replace(whole, direction=None)
     common = {field.name: getattr(series, field.name) for field in fields(Series)}
     common |= {"time": series.time[observed], "has_direction": whole.direction is not None}
-    common |= {"notes": findings.notes, "warnings": findings.warnings}
+    common |= {"notes": messages.notes, "warnings": messages.warnings}
     return HeldSeries(**common, whole=whole)

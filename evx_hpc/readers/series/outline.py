@@ -34,22 +34,18 @@ class Outline:
 
 def outlines_with_roles(inputs: DataFiles, data: Data) -> list[tuple[Outline, Roles]]:
     """Files with the response come first; the others add variables that those lack."""
-    findings = inputs.findings
+    messages = inputs.messages
     meshes: dict[object, dict[str, xr.Variable]] = {}
-    outlines = []
-    for one in inputs.each:
-        with inputs.open_data(one, data) as source:
-            if source:
-                outlines.append(_outline(one, source, data, findings, meshes))
+    outlines = [_outline(*opened, data, messages, meshes) for opened in inputs.with_data(data)]
     for outline in outlines:
         if outline.calendar != outlines[0].calendar:
             raise InputError(
                 f"{outline.name} has the {outline.calendar} calendar, but {outlines[0].name} the "
                 f"{outlines[0].calendar}. List in data.path only files of one record."
             )
-    kinds = {o.labels: RoleFinder(o.name, list(o.labels), data, findings) for o in outlines[::-1]}
+    kinds = {o.labels: RoleFinder(o.name, list(o.labels), data, messages) for o in outlines[::-1]}
     kinds = dict(reversed(kinds.items()))
-    every = RoleFinder(inputs.name, _union(list(kinds)), data, findings)
+    every = RoleFinder(inputs.name, _union(list(kinds)), data, messages)
     responses = {labels: found for labels, f in kinds.items() if (found := f.response())}
     if not responses:
         axes = {label for outline in outlines for label in outline.axes.values()}
@@ -65,7 +61,7 @@ def outlines_with_roles(inputs: DataFiles, data: Data) -> list[tuple[Outline, Ro
     every.check_complete({role: v for found in roles.values() for role, v in found.items()})
     pairs = [(outline, roles[outline.labels]) for outline in outlines]
     if unused := [outline.name for outline, found in pairs if not found]:
-        findings.warn(
+        messages.warn(
             f"Left out {several(unused)}, with no '{leading[0]['response'].name}' and no other "
             "variable that is used."
         )
@@ -80,13 +76,13 @@ def _outline(
     one: DataFile,
     source: Source,
     data: Data,
-    findings: Messages,
+    messages: Messages,
     meshes: dict[object, dict[str, xr.Variable]],
 ) -> Outline:
     labels = labels_of(source)
-    finder = RoleFinder(source.name, labels, data, findings)
+    finder = RoleFinder(source.name, labels, data, messages)
     axes = finder.coordinates(source, "time", "lon", "lat")
-    times = read_times(source, axes.get("time"), data, findings)
+    times = read_times(source, axes.get("time"), data, messages)
     if times is None or times.days.ndim > 1:
         problem = "it has no times" if times is None else f"time lies along {times.days.dims}"
         raise InputError(
@@ -94,7 +90,7 @@ def _outline(
             "in data.variables.time, or take the file out of data.path."
         )
     dims, variables = times.days.dims, source.dataset.variables
-    positions = FieldReader(source, data, findings).positions(axes)
+    positions = FieldReader(source, data, messages).positions(axes)
     moves = any(p.dims == dims != () and np.ptp(p.values) > 0 for p in positions.values())
     content = one.content
     is_table = dims == (ROW,) or moves

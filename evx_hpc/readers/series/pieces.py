@@ -1,4 +1,7 @@
-"""A file as pieces: runs of distinct, ascending times, each with values at some of the sites."""
+"""Where each file's locations lie among the sites, and the file as pieces.
+
+A piece is a run of distinct, ascending times, with values at some of the sites.
+"""
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field, replace
@@ -13,14 +16,20 @@ from evx_hpc.config import Data
 from evx_hpc.data.peaks import Response
 from evx_hpc.data.sites import Sites
 from evx_hpc.errors import InputError
-from evx_hpc.readers.formats.source import Messages, Source, misfit, spread
+from evx_hpc.readers.formats.registry import Content, variables_of
+from evx_hpc.readers.formats.source import Messages, Source, dimension_error, spread
 from evx_hpc.readers.selection import matches
 from evx_hpc.readers.series.outline import Outline
-from evx_hpc.readers.series.stored import Axes, Content, Stored, variables_of
+from evx_hpc.readers.series.stored import Axes, Stored
 from evx_hpc.readers.variables.conversion import Conversion
 from evx_hpc.readers.variables.fields import FieldReader
 from evx_hpc.readers.variables.names import Label
-from evx_hpc.readers.variables.positions import SAME_PLACE, same_sites, sites_of_mesh, sites_of_rows
+from evx_hpc.readers.variables.positions import (
+    matching_places,
+    same_sites,
+    sites_of_mesh,
+    sites_of_rows,
+)
 from evx_hpc.readers.variables.roles import SELECT, Roles
 
 _VERSIONS = "expver"  # ERA5's final and preliminary data, each blank where the other is not
@@ -36,6 +45,82 @@ class Footprint:
     of_rows: Ints | None = None  # (rows,) the column of each row of a table
 
 
+@dataclass(frozen=True)
+class Field:
+    label: Label
+    stored: Stored
+    about: Response | None = None
+    is_clean: bool = False  # a table is converted as it is opened
+    conversion: Conversion | None = None
+    wanted: list[str] | None = None  # by data.select, if the values are not yet flags
+    holds: set[str] = field(default_factory=set)  # what data.select has chosen among so far
+
+    @property
+    def slack(self) -> float:
+        return self.stored.slack * (self.conversion.factor if self.conversion else 1)
+
+
+@dataclass(frozen=True)
+class Piece:
+    name: str
+    content: Content
+    axes: Axes
+    fields: dict[str, Field]  # by role
+    columns: Ints  # (sites,) flat index into axes.space; -1 where the piece lacks the site
+    steps: Ints  # indices along axes.time
+    rows: Ints  # ascending: the series' row for each step, or seconds since 1970 before it has any
+
+    def read(
+        self, roles: Iterable[str], steps: Ints, columns: Ints, messages: Messages
+    ) -> dict[str, Floats]:
+        """(steps, columns) for each of `roles` that the piece has."""
+        found = {}
+        with variables_of(self.content, self.name) as variables:
+            for role in (role for role in roles if role in self.fields):
+                one = self.fields[role]
+                values = one.stored.raw(variables[one.stored.name], self.axes, steps, columns)
+                if not one.stored.is_text and (not one.wanted or one.stored.slack):
+                    values = one.stored.unpacked(values, shared=not isinstance(self.content, Path))
+                if one.wanted:
+                    values, seen = matches(values, one.wanted)
+                    one.holds.update(seen)
+                elif one.conversion:
+                    place = partial(self._place, one, steps, columns)
+                    one.conversion.apply(values, messages, place, one.stored.slack)
+                found[role] = values
+        return found
+
+    def _place(self, one: Field, steps: Ints, columns: Ints, index: int) -> str:
+        row, column = divmod(index, columns.size)
+        at = np.unravel_index(columns[column], list(self.axes.space.values()) or [1])
+        where = {self.axes.time: steps[row]} | dict(zip(self.axes.space, at, strict=False))
+        indices = (f"{d}={where.get(d, self.axes.fixed.get(d, 0))}" for d in one.stored.sizes)
+        return f"{self.name}, {one.label.name}[{', '.join(indices)}]"
+
+
+def pieces_of(
+    outline: Outline, roles: Roles, footprint: Footprint, data: Data, messages: Messages
+) -> list[Piece]:
+    seconds = outline.seconds.values.ravel()
+    timed = np.flatnonzero(~np.isnan(seconds))
+    messages.warn("Left out steps or rows that have no time ({count}).", seconds.size - timed.size)
+    whole = seconds[timed].astype(np.int64)
+    if outline.is_table and isinstance(outline.content, Source):
+        reader = FieldReader(outline.content, data, messages)
+        return _layers(_table(outline, roles, footprint, reader, timed, whole))
+    content = outline.content
+    fields = {
+        role: Field(label, outline.stored[label.name], wanted=_wanted(role, data))
+        for role, label in roles.items()
+    }
+    time = next(iter(outline.seconds.dims), None)
+    versions = _check_dimensions(outline, fields, [time, *footprint.space])
+    held = content.absolute() if isinstance(content, Path) else dict(content.dataset.variables)
+    each = (Axes(time, footprint.space, {_VERSIONS: index}) for index in range(versions))
+    slices = (Piece(outline.name, held, a, fields, footprint.columns, timed, whole) for a in each)
+    return [layer for piece in slices for layer in _layers(piece)]
+
+
 def locate(outlines: list[Outline]) -> tuple[Sites, list[Footprint]]:
     placed = [outline for outline in outlines if outline.positions]
     if not placed:
@@ -47,7 +132,7 @@ def locate(outlines: list[Outline]) -> tuple[Sites, list[Footprint]]:
             "file or in none."
         )
     if all(o.is_table or all(p.size == 1 for p in o.positions.values()) for o in outlines):
-        return _gathered(outlines)
+        return _pooled_sites(outlines)
     sites, first = _mesh(outlines[0])
     known = {id(outlines[0].positions): first}
     for outline in outlines:
@@ -63,7 +148,7 @@ def locate(outlines: list[Outline]) -> tuple[Sites, list[Footprint]]:
     return sites, [known[id(outline.positions)] for outline in outlines]
 
 
-def _gathered(outlines: list[Outline]) -> tuple[Sites, list[Footprint]]:
+def _pooled_sites(outlines: list[Outline]) -> tuple[Sites, list[Footprint]]:
     """Tables and single points may each bring sites of their own."""
     each = [
         np.broadcast_arrays(*(p.values.ravel() for p in o.positions.values())) for o in outlines
@@ -97,87 +182,8 @@ def _order_of(sites: Sites, own: Sites) -> Ints | None:
         return np.arange(len(sites))
     if len(sites) != len(own):
         return None
-    from scipy.spatial import KDTree
-
-    here, there = (np.c_[(s.lon + 720) % 360, s.lat + 90] for s in (own, sites))
-    distance, order = KDTree(here, boxsize=360).query(there)
-    return order if distance.max() <= 2 * SAME_PLACE else None
-
-
-@dataclass(frozen=True)
-class Field:
-    label: Label
-    stored: Stored
-    about: Response | None = None
-    is_clean: bool = False  # a table is converted as it is opened
-    conversion: Conversion | None = None
-    wanted: list[str] | None = None  # by data.select, if the values are not yet flags
-    holds: set[str] = field(default_factory=set)  # what data.select has chosen among so far
-
-    @property
-    def slack(self) -> float:
-        return self.stored.slack * (self.conversion.factor if self.conversion else 1)
-
-
-@dataclass(frozen=True)
-class Piece:
-    name: str
-    content: Content
-    axes: Axes
-    fields: dict[str, Field]  # by role
-    columns: Ints  # (sites,) flat index into axes.space; -1 where the piece lacks the site
-    steps: Ints  # indices along axes.time
-    rows: Ints  # ascending: the series' row for each step, or seconds since 1970 before it has any
-
-    def read(
-        self, roles: Iterable[str], steps: Ints, columns: Ints, findings: Messages
-    ) -> dict[str, Floats]:
-        """(steps, columns) for each of `roles` that the piece has."""
-        found = {}
-        with variables_of(self.content, self.name) as variables:
-            for role in (role for role in roles if role in self.fields):
-                one = self.fields[role]
-                values = one.stored.raw(variables[one.stored.name], self.axes, steps, columns)
-                if not one.stored.is_text and (not one.wanted or one.stored.slack):
-                    values = one.stored.unpacked(values, shared=not isinstance(self.content, Path))
-                if one.wanted:
-                    values, seen = matches(values, one.wanted)
-                    one.holds.update(seen)
-                elif one.conversion:
-                    place = partial(self._place, one, steps, columns)
-                    one.conversion.apply(values, findings, place, one.stored.slack)
-                found[role] = values
-        return found
-
-    def _place(self, one: Field, steps: Ints, columns: Ints, index: int) -> str:
-        row, column = divmod(index, columns.size)
-        at = np.unravel_index(columns[column], list(self.axes.space.values()) or [1])
-        where = {self.axes.time: steps[row]} | dict(zip(self.axes.space, at, strict=False))
-        indices = (f"{d}={where.get(d, self.axes.fixed.get(d, 0))}" for d in one.stored.sizes)
-        return f"{self.name}, {one.label.name}[{', '.join(indices)}]"
-
-
-def pieces_of(
-    outline: Outline, roles: Roles, footprint: Footprint, data: Data, findings: Messages
-) -> list[Piece]:
-    seconds = outline.seconds.values.ravel()
-    timed = np.flatnonzero(~np.isnan(seconds))
-    findings.warn("Left out steps or rows that have no time ({count}).", seconds.size - timed.size)
-    whole = seconds[timed].astype(np.int64)
-    if outline.is_table and isinstance(outline.content, Source):
-        reader = FieldReader(outline.content, data, findings)
-        return _layers(_table(outline, roles, footprint, reader, timed, whole))
-    content = outline.content
-    fields = {
-        role: Field(label, outline.stored[label.name], wanted=_wanted(role, data))
-        for role, label in roles.items()
-    }
-    time = next(iter(outline.seconds.dims), None)
-    versions = _check_dimensions(outline, fields, [time, *footprint.space])
-    held = content.absolute() if isinstance(content, Path) else dict(content.dataset.variables)
-    each = (Axes(time, footprint.space, {_VERSIONS: index}) for index in range(versions))
-    slices = (Piece(outline.name, held, a, fields, footprint.columns, timed, whole) for a in each)
-    return [layer for piece in slices for layer in _layers(piece)]
+    order = matching_places(np.c_[sites.lon, sites.lat], np.c_[own.lon, own.lat])
+    return order if (order >= 0).all() else None
 
 
 def _wanted(role: str, data: Data) -> list[str] | None:
@@ -186,15 +192,14 @@ def _wanted(role: str, data: Data) -> list[str] | None:
 
 def _check_dimensions(outline: Outline, fields: dict[str, Field], dims: list[Hashable]) -> int:
     """The number of versions, which is the one other dimension that a variable may have."""
+    lengths = {**outline.seconds.sizes}
+    for position in outline.positions.values():
+        lengths |= position.sizes
     for role, one in fields.items():
         sizes, name = one.stored.sizes, one.label.name
         extra = [dim for dim, size in sizes.items() if size > 1 and dim not in (*dims, _VERSIONS)]
-        lengths = {**outline.seconds.sizes}
-        for position in outline.positions.values():
-            lengths |= position.sizes
-        if role == "response" and (
-            lacks := [d for d in lengths if lengths[d] > 1 and d not in sizes]
-        ):
+        lacks = [dim for dim, size in lengths.items() if size > 1 and dim not in sizes]
+        if lacks and role == "response":
             raise InputError(
                 f"{outline.name}: '{name}' does not vary along {lacks[0]}. Check data.variables: "
                 "the response must have a value at each time and position."
@@ -210,7 +215,7 @@ def _check_dimensions(outline: Outline, fields: dict[str, Field], dims: list[Has
                 f"positions. {remedy}"
             )
         if extra:
-            raise misfit(outline.name, role, list(sizes), dims)
+            raise dimension_error(outline.name, role, list(sizes), dims)
         if one.stored.is_text and not one.wanted:
             raise InputError(f"{outline.name}: '{name}' holds text. Name a variable of numbers.")
     return max(one.stored.sizes.get(_VERSIONS, 1) for one in fields.values())

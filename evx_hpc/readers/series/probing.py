@@ -21,7 +21,7 @@ _LONG_OVERLAP = 24  # steps; files of one record often disagree for a few at the
 
 
 def with_conversions(
-    pieces: list[Piece], blocks: list[Ints], cells: int, data: Data, findings: Messages
+    pieces: list[Piece], blocks: list[Ints], cells: int, data: Data, messages: Messages
 ) -> list[Piece]:
     """One conversion for each variable, judged at the start, middle and end of its record."""
     holders: dict[tuple[str, Label], list[Piece]] = defaultdict(list)
@@ -37,12 +37,12 @@ def with_conversions(
             steps = _run(piece.steps, share, cells)
             for block in _some_blocks(piece, blocks):
                 columns = piece.columns[block]
-                sample.append(piece.read([role], steps, columns, findings)[role].ravel())
+                sample.append(piece.read([role], steps, columns, messages)[role].ravel())
                 if (sample[-1] > 0).any():
                     break
         slack = max(piece.fields[role].stored.slack for piece in own)
         conversions[role, label] = conversion_for(
-            role, label, np.concatenate(sample), own[0].name, data, findings, slack
+            role, label, np.concatenate(sample), own[0].name, data, messages, slack
         )
 
     def converted(role: str, one: Field) -> Field:

@@ -1,9 +1,7 @@
 """Reading some steps and locations of one variable, at little more than the library's own cost."""
 
-from collections.abc import Hashable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Hashable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, Self
 
 import netCDF4
@@ -13,27 +11,9 @@ from numpy.typing import NDArray
 
 from evx_hpc.arrays import Floats, Ints
 from evx_hpc.readers.formats import netcdf as packing
-from evx_hpc.readers.formats.source import unreadable
 
 # Reading this many unwanted values costs as much as one more call to the library.
 _SKIP_PLAIN, _SKIP_COMPRESSED = 50_000, 4_000
-
-Content = Path | Mapping[Any, Any]
-"""A netCDF file, or arrays in memory by name."""
-
-
-@contextmanager
-def variables_of(content: Content, name: str) -> Iterator[Mapping[Any, Any]]:
-    """No file stays open between reads, however many there are."""
-    if not isinstance(content, Path):
-        yield content
-        return
-    try:
-        with netCDF4.Dataset(content) as file:
-            file.set_auto_maskandscale(False)
-            yield file.variables
-    except (OSError, RuntimeError, IndexError, KeyError) as error:
-        raise unreadable(name, "its values", error) from error
 
 
 @dataclass(frozen=True)
@@ -66,10 +46,8 @@ class Stored:
         slack, is_text = packing.packing_slack(variable), variable.dtype.kind in "OSU"
         if not on_disk:
             return cls(name, sizes, dict.fromkeys(sizes, 1), slack=slack, is_text=is_text)
-        fills, (scale, offset) = (
-            packing.declared_fills(variable),
-            packing.scale_and_offset(variable),
-        )
+        fills = packing.declared_fills(variable)
+        scale, offset = packing.scale_and_offset(variable)
         # An unsigned default may be the top of the packed range, so it is left to be reported.
         if (default := packing.default_fill(variable)) and default < 0:
             fills.append(default)

@@ -17,7 +17,7 @@ from evx_hpc.readers.variables.names import WAVE_HEIGHT, Label, check_not_signed
 
 _NINES = [99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 32767]
 _CODES = np.array([*_NINES, 65535, -9, -9.9, -9.99, -32768, *(-code for code in _NINES)])
-FILL = 1e19  # 1e20, netCDF's 9.97e36 and the like
+_FILL = 1e19  # 1e20, netCDF's 9.97e36 and the like
 
 # 'From north towards east' says how the angle is counted, and nothing about the flow.
 _NO_AXIS = r"(?! (the )?((true|magnetic|grid|geographic) )?(north|east|n|e)\b)"
@@ -33,81 +33,8 @@ _HIGHEST_SEA = 35.0  # metres; above any significant wave height measured or hin
 _ENOUGH_TO_JUDGE = 20  # values, before their range says anything about their unit
 _OVERSHOOT = 0.5  # degrees by which packed angles may leave their range
 
-Place = Callable[[int], str]
+_Place = Callable[[int], str]
 """Where the value with this flat index is, in the user's terms."""
-
-
-def missing_codes(values: Floats, *, possible_up_to: float = 0, slack: float = 0) -> list[float]:
-    """The codes that mean 'missing' in a variable with these values, the largest first.
-
-    A code counts only where it stands apart from the variable's other values: 99 is missing among
-    wave heights, but not in rainfall that reaches 120. Nothing from 0 to `possible_up_to` is one.
-    Packing may have moved a value by up to `slack`.
-    """
-    suspect = (values > 98) | (values < -8)
-    distinct, counts = np.unique(values[suspect], return_counts=True)
-    ordinary = np.abs(distinct) < FILL
-    seen = np.zeros(_CODES.size)
-    for index, code in enumerate(_CODES):
-        near = np.abs(distinct - code) <= reach(code, slack)
-        seen[index] = counts[near].sum()
-        ordinary &= ~near
-    others = np.r_[0, distinct[ordinary], *extremes(values[~suspect])]
-    low, high = extremes(others)
-    # A record that happens to be 99 is close to the runner-up, and does not happen three times.
-    margin = np.where((seen >= 3) | ((_CODES > 0) & (possible_up_to > 0)), 1.0, 1.5)
-    missing = np.maximum(margin * high, possible_up_to) < _CODES
-    missing |= margin * low > _CODES
-    return sorted(_CODES[missing].tolist(), key=abs, reverse=True)
-
-
-def reach(code: float, slack: float) -> float:
-    """How far from a code its stored value may be."""
-    return 1e-6 * abs(code) + slack
-
-
-def extremes(values: Floats) -> tuple[float, float]:
-    """The least and the greatest value, or NaN if there is none."""
-    low = np.fmin.reduce(values, axis=None, initial=np.nan)
-    return float(low), float(np.fmax.reduce(values, axis=None, initial=np.nan))
-
-
-def check_clockwise(label: Label, file: str) -> None:
-    if said := _ANTICLOCKWISE.search(f"{label.name} {label.long_name} {label.units}"):
-        raise InputError(
-            f"{file}: '{label.name}' is described as {said[0]}. Give it in degrees clockwise from "
-            "north (270 minus a Cartesian 'to' angle is 'from'), and describe it so."
-        )
-
-
-def convention_of(label: Label, setting: str | None, findings: Messages) -> str:
-    """'from' or 'to': by data.direction, else by what the file says, else by custom."""
-    stated = _stated(label.standard_name) or _stated(
-        f"{label.name} {label.long_name} {label.units}"
-    )
-    if setting and stated and setting != stated:
-        findings.warn(
-            f"The file says that '{label.name}' is '{stated}', but data.direction says "
-            f"'{setting}' and was followed."
-        )
-    if convention := setting or stated:
-        turned = ", and were turned to 'from'" if convention == "to" else ""
-        who = "data.direction" if setting else "the file"
-        findings.note(f"Directions are '{convention}', as {who} says{turned}.")
-        return convention
-    usual, other = ("to", "from") if label.is_usually_to else ("from", "to")
-    (findings.warn if label.is_usually_to or label.key == "pdir" else findings.note)(
-        f"Assumed that '{label.name}' is the direction '{usual}', clockwise from north, as the "
-        f"file does not say; if it is '{other}', set data.direction."
-    )
-    return usual
-
-
-def _stated(text: str) -> str | None:
-    """None if the text says neither, or both."""
-    words = " ".join(re.findall(r"[a-z]+", text.lower()))
-    said = [convention for convention, pattern in _WORDS.items() if re.search(pattern, words)]
-    return said[0] if len(said) == 1 else None
 
 
 @dataclass(frozen=True)
@@ -125,9 +52,9 @@ class Conversion:
     problem: str = ""  # what a value is that is not possible
     is_height: bool = False
 
-    def apply(self, values: Floats, findings: Messages, place: Place, slack: float = 0) -> None:
+    def apply(self, values: Floats, messages: Messages, place: _Place, slack: float = 0) -> None:
         """Convert in place. The range is checked first, as most data need no other pass."""
-        low, high = self.mask_missing(values, findings, slack)
+        low, high = self.mask_missing(values, messages, slack)
         if self.factor != 1:
             values *= self.factor
             if self.role != "response":  # so that an angle on the edge of a bin stays there
@@ -138,7 +65,7 @@ class Conversion:
             low, high = extremes(values)
         if self.valid and (low < self.valid[0] or high > self.valid[1]):
             count = _blank(values, (values < self.valid[0]) | (values > self.valid[1]))
-            findings.note(self._took("values outside data.valid_range"), count)
+            messages.note(self._took("values outside data.valid_range"), count)
             low, high = extremes(values)
         if np.isinf([low, high]).any():
             self._refuse(values, np.isinf(values), "is not finite", place)
@@ -146,7 +73,7 @@ class Conversion:
             wrong = (values < self.possible[0]) | (values > self.possible[1])
             self._refuse(values, wrong, self.problem, place)
         if self.is_height and high > _HIGHEST_SEA and self.about.units in ("", "m"):
-            findings.warn(
+            messages.warn(
                 f"'{self.about.name}' is above {_HIGHEST_SEA:g} ({{count}} of its values), too "
                 "high for a wave height in metres; set data.valid_range to leave out bad values, "
                 "or state its units, as in 'hs (cm)'.",
@@ -155,33 +82,33 @@ class Conversion:
         if self.role == "direction":
             _into_circle(values, low, high, 180 * self.turn)
 
-    def mask_missing(self, values: Floats, findings: Messages, slack: float) -> tuple[float, float]:
+    def mask_missing(self, values: Floats, messages: Messages, slack: float) -> tuple[float, float]:
         """Blank fills, codes and what the file calls invalid. Returns the range of the rest."""
         low, high = extremes(values)
-        if max(-low, high) > FILL:
-            fills = (np.abs(values) > FILL) & np.isfinite(values)
+        if max(-low, high) > _FILL:
+            fills = (np.abs(values) > _FILL) & np.isfinite(values)
             if fills.any():
                 first = values.flat[int(np.argmax(fills))]
-                findings.note(self._took(f"{first:g}"), _blank(values, fills))
+                messages.note(self._took(f"{first:g}"), _blank(values, fills))
             low, high = extremes(values)
         for code in self.codes:
-            near = reach(code, slack)
+            near = code_tolerance(code, slack)
             if low - near <= code <= high + near:
                 count = _blank(values, (values >= code - near) & (values <= code + near))
-                findings.note(self._took(f"{code:g}"), count)
+                messages.note(self._took(f"{code:g}"), count)
                 low, high = extremes(values) if count else (low, high)
         if low < self.limits[0] or high > self.limits[1]:
             count = _blank(values, (values < self.limits[0]) | (values > self.limits[1]))
             what = "values outside the file's valid range, {:.4g} to {:.4g},".format(*self.limits)
             remedy = "set data.valid_range" if self.role == "response" else "correct that range"
-            findings.warn(f"{self._took(what)} If they are real, {remedy}.", count)
+            messages.warn(f"{self._took(what)} If they are real, {remedy}.", count)
             low, high = extremes(values)
         return low, high
 
     def _took(self, what: str) -> str:
         return f"Took {what} in '{self.about.name}' as missing ({{count}} of its values)."
 
-    def _refuse(self, values: Floats, wrong: Bools, problem: str, place: Place) -> None:
+    def _refuse(self, values: Floats, wrong: Bools, problem: str, place: _Place) -> None:
         index = int(np.argmax(wrong))
         setting = ", or set data.valid_range" if self.role == "response" else ""
         raise InputError(
@@ -196,7 +123,7 @@ def conversion_for(
     sample: Floats,
     file: str,
     data: Data,
-    findings: Messages,
+    messages: Messages,
     slack: float = 0,
 ) -> Conversion:
     """Judged by what the file says and by `sample`, which is all or some of the raw values."""
@@ -211,11 +138,11 @@ def conversion_for(
     plain.mask_missing(known, Messages(), slack)
     if role == "response":
         check_not_signed(label, known, file)
-        return _response(plain, label, known, data, findings)
+        return _response(plain, label, known, data, messages)
     if role == "direction":
-        check_clockwise(label, file)
+        _check_clockwise(label, file)
     if role in ("direction", "season"):
-        return _angle(plain, label, known, data, findings)
+        return _angle(plain, label, known, data, messages)
     return plain
 
 
@@ -225,22 +152,57 @@ def calibrate(values: Floats, calibration: Calibration) -> None:
         values += calibration.intercept
 
 
-def note_calibration(calibration: Calibration, name: str, findings: Messages) -> None:
+def note_calibration(calibration: Calibration, name: str, messages: Messages) -> None:
     if calibration != Calibration():
         sign = "-" if calibration.intercept < 0 else "+"
-        findings.note(
+        messages.note(
             f"Calibrated '{name}' to {calibration.slope:g} * {name} {sign} "
             f"{abs(calibration.intercept):g}, by data.calibration."
         )
 
 
+def missing_codes(values: Floats, *, possible_up_to: float = 0, slack: float = 0) -> list[float]:
+    """The codes that mean 'missing' in a variable with these values, the largest first.
+
+    A code counts only where it stands apart from the variable's other values: 99 is missing among
+    wave heights, but not in rainfall that reaches 120. Nothing from 0 to `possible_up_to` is one.
+    Packing may have moved a value by up to `slack`.
+    """
+    suspect = (values > 98) | (values < -8)
+    distinct, counts = np.unique(values[suspect], return_counts=True)
+    ordinary = np.abs(distinct) < _FILL
+    seen = np.zeros(_CODES.size)
+    for index, code in enumerate(_CODES):
+        near = np.abs(distinct - code) <= code_tolerance(code, slack)
+        seen[index] = counts[near].sum()
+        ordinary &= ~near
+    others = np.r_[0, distinct[ordinary], *extremes(values[~suspect])]
+    low, high = extremes(others)
+    # A record that happens to be 99 is close to the runner-up, and does not happen three times.
+    margin = np.where((seen >= 3) | ((_CODES > 0) & (possible_up_to > 0)), 1.0, 1.5)
+    missing = np.maximum(margin * high, possible_up_to) < _CODES
+    missing |= margin * low > _CODES
+    return sorted(_CODES[missing].tolist(), key=abs, reverse=True)
+
+
+def code_tolerance(code: float, slack: float) -> float:
+    """How far from a code its stored value may be."""
+    return 1e-6 * abs(code) + slack
+
+
+def extremes(values: Floats) -> tuple[float, float]:
+    """The least and the greatest value, or NaN if there is none."""
+    low = np.fmin.reduce(values, axis=None, initial=np.nan)
+    return float(low), float(np.fmax.reduce(values, axis=None, initial=np.nan))
+
+
 def _response(
-    plain: Conversion, label: Label, known: Floats, data: Data, findings: Messages
+    plain: Conversion, label: Label, known: Floats, data: Data, messages: Messages
 ) -> Conversion:
     is_height = WAVE_HEIGHT.covers(label)
     size = metres_in(label.units, is_height=is_height)
     if size and size != 1:
-        findings.note(f"Converted '{label.name}' from {label.units} to metres.")
+        messages.note(f"Converted '{label.name}' from {label.units} to metres.")
     about = replace(plain.about, units="m" if size else label.units)
     plain = replace(plain, about=about, factor=size or 1.0, valid=data.valid_range)
     if not is_height:
@@ -254,31 +216,69 @@ def _response(
 
 
 def _angle(
-    plain: Conversion, label: Label, known: Floats, data: Data, findings: Messages
+    plain: Conversion, label: Label, known: Floats, data: Data, messages: Messages
 ) -> Conversion:
     if is_radians(label.units):
-        findings.note(f"Converted '{label.name}' from radians to degrees.")
+        messages.note(f"Converted '{label.name}' from radians to degrees.")
         plain = replace(plain, factor=180 / np.pi)
     highest = plain.factor * extremes(known)[1] if (known > 0).sum() >= _ENOUGH_TO_JUDGE else 360
     if plain.role == "season":
         if highest <= 12:
-            findings.warn(
+            messages.warn(
                 f"'{label.name}' stays below 12, so every peak falls in early January; season "
                 "must run from 0 to 360 over the year."
             )
         problem = "is not a season, which runs from 0 to 360"
         return replace(plain, possible=(-_OVERSHOOT, 360 + _OVERSHOOT), problem=problem)
     if highest <= 2 * np.pi + 0.01:
-        findings.warn(
+        messages.warn(
             f"'{label.name}' stays below 6.3 but was read as degrees; if it is in radians, "
             "give it the units 'rad'."
         )
     return replace(
         plain,
-        turn=convention_of(label, data.direction, findings) == "to",
+        turn=_convention_of(label, data.direction, messages) == "to",
         possible=(-360 - _OVERSHOOT, 360 + _OVERSHOOT),
         problem="is not a direction in degrees",
     )
+
+
+def _check_clockwise(label: Label, file: str) -> None:
+    if said := _ANTICLOCKWISE.search(f"{label.name} {label.long_name} {label.units}"):
+        raise InputError(
+            f"{file}: '{label.name}' is described as {said[0]}. Give it in degrees clockwise from "
+            "north (270 minus a Cartesian 'to' angle is 'from'), and describe it so."
+        )
+
+
+def _convention_of(label: Label, setting: str | None, messages: Messages) -> str:
+    """'from' or 'to': by data.direction, else by what the file says, else by custom."""
+    stated = _stated(label.standard_name) or _stated(
+        f"{label.name} {label.long_name} {label.units}"
+    )
+    if setting and stated and setting != stated:
+        messages.warn(
+            f"The file says that '{label.name}' is '{stated}', but data.direction says "
+            f"'{setting}' and was followed."
+        )
+    if convention := setting or stated:
+        turned = ", and were turned to 'from'" if convention == "to" else ""
+        who = "data.direction" if setting else "the file"
+        messages.note(f"Directions are '{convention}', as {who} says{turned}.")
+        return convention
+    usual, other = ("to", "from") if label.is_usually_to else ("from", "to")
+    (messages.warn if label.is_usually_to or label.key == "pdir" else messages.note)(
+        f"Assumed that '{label.name}' is the direction '{usual}', clockwise from north, as the "
+        f"file does not say; if it is '{other}', set data.direction."
+    )
+    return usual
+
+
+def _stated(text: str) -> str | None:
+    """None if the text says neither, or both."""
+    words = " ".join(re.findall(r"[a-z]+", text.lower()))
+    said = [convention for convention, pattern in _WORDS.items() if re.search(pattern, words)]
+    return said[0] if len(said) == 1 else None
 
 
 def _into_circle(degrees: Floats, low: float, high: float, turn: float) -> None:

@@ -8,28 +8,28 @@ from evx_hpc.readers.formats.source import Messages, Source
 from evx_hpc.readers.variables.names import (
     COORDINATES,
     WAVE_HEIGHT,
-    Known,
+    KnownNames,
     Label,
     labels_called,
     labels_of,
 )
 from evx_hpc.readers.variables.roles import RoleFinder
 
-_DEPTH = Known(
+_DEPTH = KnownNames(
     "sea_floor_depth_below_mean_sea_level sea_floor_depth_below_sea_level "
     "sea_floor_depth_below_geoid sea_floor_depth_below_sea_surface sea_floor_depth "
     "sea_floor_depth_below_geopotential_datum",
     "water_depth waterdepth metawaterdepth wmb deptho dpt bathymetry bathy bathy_metry "
     "model_bathymetry bottom_depth sea_floor_depth seafloor_depth seabed_depth still_water_depth",
 )
-_BED = Known(
+_BED = KnownNames(
     "bedrock_altitude", "bed_level bedlevel bed_elevation bottom_elevation seabed_elevation"
 )
 _SAYS_SO = re.compile(r"(water|sea.?floor|sea.?bed|bottom) depth|bathymetry", re.IGNORECASE)
 _VAGUE_DEPTHS, _VAGUE_HEIGHTS = ("depth", "dep", "dpt", "h"), ("elevation", "z", "altitude", "topo")
 _SENSOR = re.compile(r"sensor|instrument|measure|level|layer|\bbin|snow|ice\b", re.IGNORECASE)
 _CURRENT = re.compile(r"current|sea_water_(\w_)?(speed|velocity)|^(cspd|cdir|[uv]o?|[uv]cur) ")
-_TRAPPINGS = re.compile(r"mask|lsm|mapsta|^tid$|bnds|bounds|expver|site|station|name|location|buoy")
+_ANCILLARY = re.compile(r"mask|lsm|mapsta|^tid$|bnds|bounds|expver|site|station|name|location|buoy")
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ def depth_clues(source: Source, data: Data) -> DepthClues:
     known = {*axes.values(), *(one.label for one in found)}
     is_alone = (
         response is None
-        and all(label in known or _is_trapping(source, label) for label in labels)
+        and all(label in known or _is_ancillary(source, label) for label in labels)
         and any(not one.is_vague or any(p.size > 1 for p in positions) for one in found)
     )
     if not is_alone:
@@ -109,8 +109,8 @@ def _is_level(source: Source, label: Label) -> bool:
     return label.standard_name == "depth" or _SENSOR.search(said) is not None
 
 
-def _is_trapping(source: Source, label: Label) -> bool:
+def _is_ancillary(source: Source, label: Label) -> bool:
     """Whether a variable is of the kind that comes with a bathymetry."""
     if label.name in source.dataset.dims or source.dataset.variables[label.name].ndim == 0:
         return True
-    return label.key == "deptho_lev" or _TRAPPINGS.search(label.key) is not None
+    return label.key == "deptho_lev" or _ANCILLARY.search(label.key) is not None

@@ -27,7 +27,7 @@ _SITE_KEYS = ("site", "site_id", "station", "station_id", "location", "location_
 class FieldReader:
     source: Source
     data: Data
-    findings: Messages
+    messages: Messages
     about: dict[str, Response] = field(default_factory=dict)  # of what has been read, by role
     holds: dict[str, set[str]] = field(default_factory=dict)  # what data.select chose among
 
@@ -39,10 +39,10 @@ class FieldReader:
         raw = read_numbers(self.source, label.name)
         slack = packing_slack(self.source.dataset.variables[label.name])
         conversion = conversion_for(
-            role, label, raw, self.source.name, self.data, self.findings, slack
+            role, label, raw, self.source.name, self.data, self.messages, slack
         )
         values = raw.astype(raw.dtype if conversion.factor == 1 else float)
-        conversion.apply(values, self.findings, partial(self.source.place, label.name), slack)
+        conversion.apply(values, self.messages, partial(self.source.place, label.name), slack)
         if role == "response" or role.startswith(KEEP):
             self.about[role] = conversion.about
         return self._variable(label, values)
@@ -62,10 +62,9 @@ class FieldReader:
             }
         # Pooling several sites as one would multiply the storm rate.
         for label in labels_of(self.source):
-            if (
-                label.key in _SITE_KEYS
-                and len(set(self.source.load(label.name).astype(str).flat)) > 1
-            ):
+            if label.key not in _SITE_KEYS:
+                continue
+            if len(set(self.source.load(label.name).astype(str).flat)) > 1:
                 raise InputError(
                     f"{self.source.name}: '{label.name}' names several sites, but their positions "
                     "are not given. Add lon and lat, or name them in data.variables.lon and .lat."

@@ -1,4 +1,4 @@
-"""What files call their variables: CF standard names, and well-known names."""
+"""What a file says about each variable, and the names by which variables are known."""
 
 import re
 from dataclasses import dataclass, replace
@@ -45,7 +45,7 @@ class Label:
 
 
 @dataclass(frozen=True)
-class Known:
+class KnownNames:
     """The names of a role, separated by spaces, the likeliest first."""
 
     standard_names: str
@@ -55,14 +55,14 @@ class Known:
         return label.standard_name in self.standard_names.split() or label.key in self.keys.split()
 
 
-WAVE_HEIGHT = Known(
+WAVE_HEIGHT = KnownNames(
     "sea_surface_wave_significant_height significant_height_of_wind_and_swell_waves",
     # Beside NDBC's WVHT, SwH is the swell.
     "hs wvht swh vhm0 hm0 hsig significant_wave_height sig_wave_height hs_peak peak_hs hssp hs_sp "
     "h_s htsgw htsgwsfc vavh wave_height",
 )
 
-WAVE_DIRECTION = Known(
+WAVE_DIRECTION = KnownNames(
     "sea_surface_wave_from_direction sea_surface_wave_to_direction "
     "sea_surface_wave_mean_from_direction "
     "sea_surface_wave_from_direction_at_variance_spectral_density_maximum",
@@ -70,20 +70,20 @@ WAVE_DIRECTION = Known(
     "mean_wave_dir mdir thq wdir_buoy peak_direction dirp pdir dp vped wdir",
 )
 
-PEAK_PERIOD = Known(
+PEAK_PERIOD = KnownNames(
     "sea_surface_wave_period_at_variance_spectral_density_maximum",
     "tp vtpk pp1d t_p t_p1 tp1 dpd tpeak peak_period peak_wave_period wave_peak_period",
 )
 
 COORDINATES = {
-    "season": Known("", "season ssn"),
-    "time": Known(
+    "season": KnownNames("", "season ssn"),
+    "time": KnownNames(
         "time",
         "time valid_time datetime date_time timestamp time_stamp peak_time storm_time date",
     ),
-    "lon": Known("longitude", "lon longitude long lng nav_lon"),
-    "lat": Known("latitude", "lat latitude nav_lat"),
-    "storm": Known("", "storm storm_id stormid storm_number storm_name event event_id"),
+    "lon": KnownNames("longitude", "lon longitude long lng nav_lon"),
+    "lat": KnownNames("latitude", "lat latitude nav_lat"),
+    "storm": KnownNames("", "storm storm_id stormid storm_number storm_name event event_id"),
 }
 
 

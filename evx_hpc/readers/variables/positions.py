@@ -57,6 +57,16 @@ def same_sites(one: Sites, other: Sites) -> bool:
     return not (np.abs(apart) > SAME_PLACE).any()
 
 
+def matching_places(points: Floats, among: Floats) -> Ints:
+    """For each row of angles, the row of `among` that is the same place, or -1."""
+    from scipy.spatial import KDTree
+
+    if np.isnan(among).any():
+        return np.full(len(points), -1)
+    distance, index = KDTree((among + 720) % 360, boxsize=360).query((points + 720) % 360)
+    return np.where(distance <= 2 * SAME_PLACE, index, -1)
+
+
 def _one_convention(lon: Floats) -> Floats:
     """Continuous longitudes, even if -10 and 350 both occur."""
     return continuous_longitudes(lon % 360 if np.ptp(lon) >= 360 else lon)

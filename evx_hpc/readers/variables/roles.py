@@ -13,7 +13,7 @@ from evx_hpc.readers.variables.names import (
     PEAK_PERIOD,
     WAVE_DIRECTION,
     WAVE_HEIGHT,
-    Known,
+    KnownNames,
     Label,
     component_error,
     is_component,
@@ -23,11 +23,11 @@ from evx_hpc.readers.variables.names import (
     subject_of,
 )
 
-_WIND_DIRECTION = Known(
+_WIND_DIRECTION = KnownNames(
     "wind_from_direction wind_to_direction",
     f"{ANY_DIRECTION} wind_direction wind_dir wnddir wdir wd dwi",
 )
-_CURRENT_DIRECTION = Known(
+_CURRENT_DIRECTION = KnownNames(
     "sea_water_velocity_to_direction sea_water_velocity_from_direction "
     "direction_of_sea_water_velocity sea_water_to_direction sea_water_from_direction",
     f"current_direction current_dir curdir cdir {ANY_DIRECTION}",
@@ -49,43 +49,17 @@ Roles = dict[str, Label]
 """By the keys of data.variables, KEEP + an output name, and SELECT + a key of data.select."""
 
 KEEP, SELECT = "keep:", "select:"
-_TAKEN = "hs direction season time storm lon lat location location_index years_observed tp peak "
+# The variables of peaks.nc, whose names a kept variable cannot have.
+_TAKEN = (
+    "hs direction season time storm lon lat location location_index years_observed tp peak "
+    "season_slot water_depth visit visit_count visit_slot visit_fraction excerpt "
+    "excerpt_time excerpt_value excerpt_storm_level"
+)
 
 
-def direction_names(response: Label) -> Known:
-    """A wave direction is no covariate for a wind speed, nor the total sea's for the swell."""
-    own = " ".join(
-        re.sub(pattern, partner, response.key)
-        for pattern, partner in _OWN_DIRECTION
-        if re.search(pattern, response.key)
-    )
-    if WAVE_HEIGHT.covers(response):
-        return WAVE_DIRECTION
-    if own and re.search(r"\d", response.key):
-        return Known("", f"{own} {ANY_DIRECTION}")  # one of several heights or partitions
-    general = {"wind": _WIND_DIRECTION, "current": _CURRENT_DIRECTION}
-    known = general.get(subject_of(response) or "", Known("", ANY_DIRECTION))
-    return Known(known.standard_names, f"{own} {known.keys}")
-
-
-def is_about_another(direction: Label, response: Label, labels: list[Label]) -> bool:
-    """Whether a direction with a fitting name is that of something else, such as the wind."""
-    own, other = subject_of(response), subject_of(direction)
-    if direction.key == "wdir" and not other and any(v.key == "wspd" for v in labels):
-        other = "wind"
-    if not own and "speed" in f"{response.key} {response.long_name}".lower():
-        return other == "wave"
-    return bool(own and other) and own != other
-
-
-_TAKEN += "season_slot water_depth visit visit_count visit_slot visit_fraction excerpt "
-
-_TAKEN += "excerpt_time excerpt_value excerpt_storm_level"
-
-
-def find_roles(source: Source, data: Data, findings: Messages) -> Roles:
+def find_roles(source: Source, data: Data, messages: Messages) -> Roles:
     """Every role, for a file that must hold all that the settings name."""
-    finder = RoleFinder(source.name, labels_of(source), data, findings)
+    finder = RoleFinder(source.name, labels_of(source), data, messages)
     coordinates = finder.coordinates(source, *COORDINATES)
     response = finder.response() or finder.only_variable(finder.labels)
     roles = {"response": response} | finder.companions(response) | coordinates
@@ -100,7 +74,7 @@ class RoleFinder:
     name: str
     labels: list[Label]
     data: Data
-    findings: Messages
+    messages: Messages
 
     def coordinates(self, source: Source, *wanted: str) -> Roles:
         roles = {}
@@ -124,7 +98,7 @@ class RoleFinder:
         if candidates and all(is_component(label, self.labels) for label in candidates):
             raise component_error(candidates[0], self.name)
         if len(candidates) == 1 and not is_well_known(candidates[0].name):
-            self.findings.note(f"Read response from '{candidates[0].name}', the only variable.")
+            self.messages.note(f"Read response from '{candidates[0].name}', the only variable.")
             return candidates[0]
         raise InputError(
             f"{self.name}: found no wave height ('hs') among its variables "
@@ -134,12 +108,12 @@ class RoleFinder:
 
     def companions(self, response: Label) -> Roles:
         """The direction, and the variables to keep and to select by."""
-        unrelated = [v for v in self.labels if is_about_another(v, response, self.labels)]
-        roles = {"direction": self.find("direction", direction_names(response), unrelated)}
+        unrelated = [v for v in self.labels if _is_about_another(v, response, self.labels)]
+        roles = {"direction": self.find("direction", _direction_names(response), unrelated)}
         period = next(iter(_candidates(self.labels, PEAK_PERIOD)), None)
         if self.data.keep is None and period and WAVE_HEIGHT.covers(response):
             roles[f"{KEEP}tp"] = period
-            self.findings.note(f"Kept the peak period, '{period.name}', with each peak.")
+            self.messages.note(f"Kept the peak period, '{period.name}', with each peak.")
         for name in dict.fromkeys(self.data.keep or []):
             label = self._kept(name)
             if label and label not in (v for role, v in roles.items() if role != "direction"):
@@ -154,7 +128,7 @@ class RoleFinder:
             if is_component(response, self.labels):
                 raise component_error(response, self.name)
             if response.flags and SELECT + response.flags not in roles:
-                self.findings.warn(
+                self.messages.warn(
                     f"The quality flags of '{response.name}', in '{response.flags}', are not "
                     "applied. Blank any bad values, or list the good flags in data.select."
                 )
@@ -168,7 +142,7 @@ class RoleFinder:
                 raise self._no_such("select", name)
         unused = [label.name for label in self.labels if "dir" in label.key]
         if unused and "direction" not in roles:
-            self.findings.warn(
+            self.messages.warn(
                 f"No direction was read; to use '{unused[0]}', set data.variables.direction."
             )
 
@@ -176,11 +150,11 @@ class RoleFinder:
         periods = _candidates(self.labels, PEAK_PERIOD) if name.lower() == "tp" else []
         return self._named("keep", name) or next(iter(periods), None)
 
-    def find(self, role: str, known: Known, unrelated: Sequence[Label] = ()) -> Label | None:
+    def find(self, role: str, known: KnownNames, unrelated: Sequence[Label] = ()) -> Label | None:
         settings = self.data.variables.model_dump(exclude_none=True)
         if role in settings:
             if label := self._named(f"variables.{role}", settings[role]):
-                self.findings.note(f"Read {role} from '{label.name}', as data.variables says.")
+                self.messages.note(f"Read {role} from '{label.name}', as data.variables says.")
             return label
         taken = [label for name in settings.values() for label in labels_called(self.labels, name)]
         free = [label for label in self.labels if label not in (*taken, *unrelated)]
@@ -190,10 +164,10 @@ class RoleFinder:
         if chosen.key != role or role == "response":
             by_standard = chosen.standard_name in known.standard_names.split()
             reason = "its standard_name" if by_standard else "its name"
-            self.findings.note(f"Read {role} from '{chosen.name}', by {reason}.")
+            self.messages.note(f"Read {role} from '{chosen.name}', by {reason}.")
         # A date column beside a time column is one time in two parts, not a choice.
         if rivals := [c.name for c in candidates[1:] if {c.key, chosen.key} != {"date", "time"}]:
-            self.findings.warn(
+            self.messages.warn(
                 f"Took '{chosen.name}' as the {role}, but it could also be "
                 f"{' or '.join(map(repr, rivals))}; set data.variables.{role} to choose."
             )
@@ -214,7 +188,33 @@ class RoleFinder:
         )
 
 
-def _candidates(labels: list[Label], known: Known) -> list[Label]:
+def _direction_names(response: Label) -> KnownNames:
+    """A wave direction is no covariate for a wind speed, nor the total sea's for the swell."""
+    own = " ".join(
+        re.sub(pattern, partner, response.key)
+        for pattern, partner in _OWN_DIRECTION
+        if re.search(pattern, response.key)
+    )
+    if WAVE_HEIGHT.covers(response):
+        return WAVE_DIRECTION
+    if own and re.search(r"\d", response.key):
+        return KnownNames("", f"{own} {ANY_DIRECTION}")  # one of several heights or partitions
+    general = {"wind": _WIND_DIRECTION, "current": _CURRENT_DIRECTION}
+    known = general.get(subject_of(response) or "", KnownNames("", ANY_DIRECTION))
+    return KnownNames(known.standard_names, f"{own} {known.keys}")
+
+
+def _is_about_another(direction: Label, response: Label, labels: list[Label]) -> bool:
+    """Whether a direction with a fitting name is that of something else, such as the wind."""
+    own, other = subject_of(response), subject_of(direction)
+    if direction.key == "wdir" and not other and any(v.key == "wspd" for v in labels):
+        other = "wind"
+    if not own and "speed" in f"{response.key} {response.long_name}".lower():
+        return other == "wave"
+    return bool(own and other) and own != other
+
+
+def _candidates(labels: list[Label], known: KnownNames) -> list[Label]:
     """Those with a standard name of the role, or else with a well-known name; likeliest first."""
     # A rotated or projected axis may be called lon, and is not one.
     labels = [v for v in labels if not v.standard_name.startswith(("grid_l", "projection_"))]

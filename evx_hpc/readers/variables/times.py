@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from evx_hpc.arrays import Floats, Ints
 from evx_hpc.config import Data
 from evx_hpc.data.calendar import EPOCH
+from evx_hpc.data.units import per_day
 from evx_hpc.errors import InputError
 from evx_hpc.readers.formats.cells import NUMBER, distinct_cells, read_numbers
 from evx_hpc.readers.formats.netcdf import default_fill
@@ -35,7 +36,7 @@ _TIME_OF_DAY = re.compile(
     re.IGNORECASE,
 )
 
-Refusal = Callable[[int, str], Exception]
+_Refusal = Callable[[int, str], Exception]
 """Makes the error for the cell with this index, given what is wrong with it."""
 
 _PARTS = (
@@ -45,15 +46,6 @@ _PARTS = (
     ("hour", "hh", "hr", "h"),
     ("minute", "min", "mn", "mi", "mm"),
 )
-_PER_DAY = {
-    "d|days?": 1,
-    "h|hrs?|hours?": 24,
-    "mins?|minutes?": 1440,
-    "s|secs?|seconds?": 86400,
-    "ms|milliseconds?": 86400e3,
-    "us|microseconds?": 86400e6,
-    "ns|nanoseconds?": 86400e9,
-}
 _CLOCK = re.compile(r"|\d{1,4}|\d\d?[:.]\d\d(:.*|\s*\w\w)?")
 _ORIGIN = re.compile(r"([-+]?\d+-\d\d?-\d\d?)(?:[T_\s]+(\d\d?)(:[\d:.]+)?)?([^\d].*)?")
 _SAME_CALENDAR = {"gregorian": "standard", "365_day": "noleap", "366_day": "all_leap"}
@@ -62,7 +54,168 @@ _EARLY_SERIAL = 3000  # above any year, and below a spreadsheet's day number sin
 _LAST_DAY = 4e7  # a hundred thousand years
 
 
-def parse_dates(cells: list[str], day_first: bool | None, refuse: Refusal) -> Floats:
+@dataclass(frozen=True)
+class Times:
+    days: xr.Variable  # since 1970-01-01; NaN where unknown
+    calendar: str
+
+
+def read_times(source: Source, label: Label | None, data: Data, messages: Messages) -> Times | None:
+    """The times in `label`, or in columns of year, month and day; None if there are none."""
+    labels = labels_of(source)
+    if label is None or (data.variables.time and label.key in _PARTS[0]):
+        return _from_parts(source, labels, messages)
+    values = source.load(label.name)
+    calendar = "proleptic_gregorian"
+    days: Floats
+    if values.dtype.kind == "M":
+        days = (values - np.datetime64("1970-01-01")) / np.timedelta64(1, "D")
+    elif example := _first_cftime(values):
+        calendar, known = example.calendar, ~pd.isna(values)
+        days = np.full(values.shape, np.nan)
+        days[known] = cftime.date2num(values[known], EPOCH, calendar)
+    elif " since " in label.units.lower():
+        calendar = str(source.dataset[label.name].attrs.get("calendar", "standard")).lower()
+        days = _from_offsets(source, label, calendar)
+    elif (parsed := _from_text(source, label, labels, data.day_first)) is not None:
+        days = parsed
+    else:
+        return _from_parts(source, labels, messages) or _unusable(source, label, data, messages)
+    return _times(source, label, days, calendar)
+
+
+def _times(source: Source, label: Label, days: Floats, calendar: str) -> Times | None:
+    if np.isnan(days).all():
+        return None
+    if calendar == "proleptic_gregorian" and np.nanmin(days) >= _GREGORIAN_REFORM:
+        calendar = "standard"
+    variable = xr.Variable(source.dataset.variables[label.name].dims, days)
+    return Times(variable, _SAME_CALENDAR.get(calendar, calendar))
+
+
+def _first_cftime(values: NDArray[Any]) -> Any:
+    if values.dtype.kind != "O":
+        return None
+    first = next((value for value in values.flat if not pd.isna(value)), None)
+    return first if isinstance(first, cftime.datetime) else None
+
+
+def _from_offsets(source: Source, label: Label, calendar: str) -> Floats:
+    """CF's 'hours since 1950-01-01', by arithmetic: a date object for each value is too slow."""
+    unit, origin = re.split(" since ", label.units, maxsplit=1, flags=re.IGNORECASE)
+    try:
+        in_a_day = per_day(unit)
+        start = _day_of_origin(origin, calendar)
+    except (KeyError, ValueError, TypeError) as error:
+        raise InputError(
+            f"{source.name}: '{label.name}' has units '{label.units}' in calendar '{calendar}', "
+            "which give no dates. Use days, hours, minutes or seconds since a date such as "
+            "1990-01-31 00:00, in a CF calendar."
+        ) from error
+    offsets = read_numbers(source, label.name).astype(float)
+    # Beyond 9e18 lie numpy's not-a-time and netCDF's default fills for floats.
+    unknown = np.abs(offsets) > 9e18
+    unknown |= offsets == (default_fill(source.dataset.variables[label.name]) or np.nan)
+    days: Floats = np.where(unknown, np.nan, offsets / in_a_day + start)
+    if (absurd := np.abs(days) > _LAST_DAY).any():
+        index = int(np.argmax(absurd))
+        raise InputError(
+            f"{source.place(label.name, index)}: {offsets.flat[index]:g} {label.units} is not a "
+            "date. Correct the value or the units."
+        )
+    return days
+
+
+def _day_of_origin(origin: str, calendar: str) -> float:
+    """cftime skips what it cannot parse: an hour with no minutes, or the year of 01-01-1990."""
+    if not (parts := _ORIGIN.fullmatch(origin.strip())):
+        raise ValueError(origin)
+    date, hour, minutes, rest = parts.groups()
+    tidy = f"days since {date} {hour or 0}{minutes or ':00'}{rest or ''}"
+    return float(cftime.date2num(cftime.num2date(0, tidy, calendar), EPOCH, calendar))
+
+
+def _from_parts(source: Source, labels: list[Label], messages: Messages) -> Times | None:
+    parts: list[Label] = []
+    for keys in _PARTS:
+        # In file order, which tells the month MM from the minute mm.
+        part = next((label for label in labels if label.key in keys and label not in parts), None)
+        if part is None:
+            break
+        parts.append(part)
+    if len(parts) < 3 or len({source.dataset.variables[part.name].dims for part in parts}) > 1:
+        return None
+    numbers = np.array([read_numbers(source, part.name).ravel() for part in parts], dtype=float)
+    if parts[0].key == "yy" and any(label.key == "wvht" for label in labels):
+        # NDBC wrote two digits from its start, in 1970, to 1998.
+        numbers[0, (numbers[0] >= 70) & (numbers[0] <= 98)] += 1900
+    year, month, day, hour, minute = np.pad(numbers, [(0, 5 - len(parts)), (0, 0)])
+    months = np.nan_to_num(12 * (year - 1970) + month - 1).clip(-1e6, 1e6).astype(np.int64)
+    start, end = ((months + i).astype("M8[M]").astype("M8[D]").astype(float) for i in (0, 1))
+    limits = [(100, 99999), (1, 12), (1, end - start), (0, 24), (0, 59)]
+    for part, values, (low, high) in zip(parts, numbers, limits, strict=False):
+        if (wrong := ((values < low) | (values > high)) & ~np.isnan(year + month)).any():
+            index = int(np.argmax(wrong))
+            raise InputError(
+                f"{source.place(part.name, index)}: {values[index]:g} gives no date. Correct it; "
+                "years need four digits."
+            )
+    days = start + day - 1 + (3600 * np.nan_to_num(hour) + 60 * np.nan_to_num(minute)) / 86400
+    days[np.isnan(year + month)] = np.nan
+    messages.note(f"Read time from {', '.join(repr(part.name) for part in parts)}.")
+    shape = source.dataset.variables[parts[0].name].shape
+    return _times(source, parts[0], days.reshape(shape), "proleptic_gregorian")
+
+
+def _unusable(source: Source, label: Label, data: Data, messages: Messages) -> Times | None:
+    problem = (
+        f"{source.name}: '{label.name}' holds no dates. Write them like 2001-12-31 18:00, or give "
+        "numbers their units, as in 'time (days since 1899-12-30)'."
+    )
+    # A series with spreadsheet day numbers would otherwise pass for a peak in every row.
+    numbers = np.unique(read_numbers(source, label.name))
+    steps = np.diff(numbers[~np.isnan(numbers)])
+    like_series = steps.size >= 4 and np.median(steps) <= 1 and numbers[0] > _EARLY_SERIAL
+    if data.variables.time or data.kind == "series" or (like_series and not data.kind):
+        raise InputError(problem)
+    messages.warn(f"{problem} It was not used.")
+    return None
+
+
+def _from_text(
+    source: Source, label: Label, labels: list[Label], day_first: bool | None
+) -> Floats | None:
+    """None if the cells are plain numbers."""
+    shape = source.dataset.variables[label.name].shape
+    label, cells, codes = _stamps(source, label, labels)
+    cells = [cell.removesuffix(".0") for cell in cells]
+    compact = re.compile(r"[12]\d{3}(0[1-9]|1[0-2])[0-3]\d(\d\d){0,3}")
+    if all(NUMBER.fullmatch(cell) and not compact.fullmatch(cell) for cell in cells if cell):
+        return None
+
+    def refuse(index: int, problem: str) -> InputError:
+        place = source.place(label.name, int(np.argmax(codes == index)))
+        return InputError(f"{place}: '{cells[index]}' {problem}")
+
+    return _parse_dates(cells, day_first, refuse)[codes].reshape(shape)
+
+
+def _stamps(source: Source, label: Label, labels: list[Label]) -> tuple[Label, list[str], Ints]:
+    """The cells of `label`, or those of a date column joined to a time of day beside it."""
+    date = next((other for other in labels if other.key == "date"), None)
+    clock = next((other for other in labels if other.key in ("time", *_PARTS[3])), None)
+    if date and clock and label in (date, clock):
+        dates, date_codes = distinct_cells(source.load(date.name))
+        clocks, clock_codes = distinct_cells(source.load(clock.name))
+        if date_codes.size == clock_codes.size and all(map(_CLOCK.fullmatch, clocks)):
+            clocks = [cell.zfill(4) if len(cell) == 3 else cell for cell in clocks]  # 600 is 06:00
+            rows = zip(date_codes, clock_codes, strict=True)
+            cells = [dates[d] and f"{dates[d]} {clocks[c]}".strip() for d, c in rows]
+            return date, cells, np.arange(len(cells))
+    return label, *distinct_cells(source.load(label.name))
+
+
+def _parse_dates(cells: list[str], day_first: bool | None, refuse: _Refusal) -> Floats:
     """Days since 1970 in the proleptic Gregorian calendar; NaN for a blank cell."""
     if day_first is None:
         day_first = _day_comes_first(cells, refuse)
@@ -82,7 +235,7 @@ def parse_dates(cells: list[str], day_first: bool | None, refuse: Refusal) -> Fl
     return days
 
 
-def _day_comes_first(cells: list[str], refuse: Refusal) -> bool:
+def _day_comes_first(cells: list[str], refuse: _Refusal) -> bool:
     """Settled by any number above 12, and never guessed."""
     dates = {i: match for i, cell in enumerate(cells) if (match := _YEAR_LAST.match(cell))}
     for match in dates.values():
@@ -122,164 +275,3 @@ def _fraction_of_day(text: str) -> float:
     if match[5]:
         minute -= float(f"{match[5]}1") * (60 * int(match[6]) + int(match[7] or 0))
     return (3600 * hour + 60 * minute + second) / 86400
-
-
-@dataclass(frozen=True)
-class Times:
-    days: xr.Variable  # since 1970-01-01; NaN where unknown
-    calendar: str
-
-
-def read_times(source: Source, label: Label | None, data: Data, findings: Messages) -> Times | None:
-    """The times in `label`, or in columns of year, month and day; None if there are none."""
-    labels = labels_of(source)
-    if label is None or (data.variables.time and label.key in _PARTS[0]):
-        return _from_parts(source, labels, findings)
-    values = source.load(label.name)
-    calendar = "proleptic_gregorian"
-    days: Floats
-    if values.dtype.kind == "M":
-        days = (values - np.datetime64("1970-01-01")) / np.timedelta64(1, "D")
-    elif example := _first_cftime(values):
-        calendar, known = example.calendar, ~pd.isna(values)
-        days = np.full(values.shape, np.nan)
-        days[known] = cftime.date2num(values[known], EPOCH, calendar)
-    elif " since " in label.units.lower():
-        calendar = str(source.dataset[label.name].attrs.get("calendar", "standard")).lower()
-        days = _from_offsets(source, label, calendar)
-    elif (parsed := _from_text(source, label, labels, data.day_first)) is not None:
-        days = parsed
-    else:
-        return _from_parts(source, labels, findings) or _unusable(source, label, data, findings)
-    return _times(source, label, days, calendar)
-
-
-def _times(source: Source, label: Label, days: Floats, calendar: str) -> Times | None:
-    if np.isnan(days).all():
-        return None
-    if calendar == "proleptic_gregorian" and np.nanmin(days) >= _GREGORIAN_REFORM:
-        calendar = "standard"
-    variable = xr.Variable(source.dataset.variables[label.name].dims, days)
-    return Times(variable, _SAME_CALENDAR.get(calendar, calendar))
-
-
-def _first_cftime(values: NDArray[Any]) -> Any:
-    if values.dtype.kind != "O":
-        return None
-    first = next((value for value in values.flat if not pd.isna(value)), None)
-    return first if isinstance(first, cftime.datetime) else None
-
-
-def _from_offsets(source: Source, label: Label, calendar: str) -> Floats:
-    """CF's 'hours since 1950-01-01', by arithmetic: a date object for each value is too slow."""
-    unit, origin = re.split(" since ", label.units, maxsplit=1, flags=re.IGNORECASE)
-    try:
-        per_day = next(n for name, n in _PER_DAY.items() if re.fullmatch(name, unit.lower()))
-        start = _day_of_origin(origin, calendar)
-    except (StopIteration, ValueError, TypeError) as error:
-        raise InputError(
-            f"{source.name}: '{label.name}' has units '{label.units}' in calendar '{calendar}', "
-            "which give no dates. Use days, hours, minutes or seconds since a date such as "
-            "1990-01-31 00:00, in a CF calendar."
-        ) from error
-    offsets = read_numbers(source, label.name).astype(float)
-    # Beyond 9e18 lie numpy's not-a-time and netCDF's default fills for floats.
-    unknown = np.abs(offsets) > 9e18
-    unknown |= offsets == (default_fill(source.dataset.variables[label.name]) or np.nan)
-    days: Floats = np.where(unknown, np.nan, offsets / per_day + start)
-    if (absurd := np.abs(days) > _LAST_DAY).any():
-        index = int(np.argmax(absurd))
-        raise InputError(
-            f"{source.place(label.name, index)}: {offsets.flat[index]:g} {label.units} is not a "
-            "date. Correct the value or the units."
-        )
-    return days
-
-
-def _day_of_origin(origin: str, calendar: str) -> float:
-    """cftime skips what it cannot parse: an hour with no minutes, or the year of 01-01-1990."""
-    if not (parts := _ORIGIN.fullmatch(origin.strip())):
-        raise ValueError(origin)
-    date, hour, minutes, rest = parts.groups()
-    tidy = f"days since {date} {hour or 0}{minutes or ':00'}{rest or ''}"
-    return float(cftime.date2num(cftime.num2date(0, tidy, calendar), EPOCH, calendar))
-
-
-def _from_text(
-    source: Source, label: Label, labels: list[Label], day_first: bool | None
-) -> Floats | None:
-    """None if the cells are plain numbers."""
-    shape = source.dataset.variables[label.name].shape
-    label, cells, codes = _stamps(source, label, labels)
-    cells = [cell.removesuffix(".0") for cell in cells]
-    compact = re.compile(r"[12]\d{3}(0[1-9]|1[0-2])[0-3]\d(\d\d){0,3}")
-    if all(NUMBER.fullmatch(cell) and not compact.fullmatch(cell) for cell in cells if cell):
-        return None
-
-    def refuse(index: int, problem: str) -> InputError:
-        place = source.place(label.name, int(np.argmax(codes == index)))
-        return InputError(f"{place}: '{cells[index]}' {problem}")
-
-    return parse_dates(cells, day_first, refuse)[codes].reshape(shape)
-
-
-def _stamps(source: Source, label: Label, labels: list[Label]) -> tuple[Label, list[str], Ints]:
-    """The cells of `label`, or those of a date column joined to a time of day beside it."""
-    date = next((other for other in labels if other.key == "date"), None)
-    clock = next((other for other in labels if other.key in ("time", *_PARTS[3])), None)
-    if date and clock and label in (date, clock):
-        dates, date_codes = distinct_cells(source.load(date.name))
-        clocks, clock_codes = distinct_cells(source.load(clock.name))
-        if date_codes.size == clock_codes.size and all(map(_CLOCK.fullmatch, clocks)):
-            clocks = [cell.zfill(4) if len(cell) == 3 else cell for cell in clocks]  # 600 is 06:00
-            rows = zip(date_codes, clock_codes, strict=True)
-            cells = [dates[d] and f"{dates[d]} {clocks[c]}".strip() for d, c in rows]
-            return date, cells, np.arange(len(cells))
-    return label, *distinct_cells(source.load(label.name))
-
-
-def _from_parts(source: Source, labels: list[Label], findings: Messages) -> Times | None:
-    parts: list[Label] = []
-    for keys in _PARTS:
-        # In file order, which tells the month MM from the minute mm.
-        part = next((label for label in labels if label.key in keys and label not in parts), None)
-        if part is None:
-            break
-        parts.append(part)
-    if len(parts) < 3 or len({source.dataset.variables[part.name].dims for part in parts}) > 1:
-        return None
-    numbers = np.array([read_numbers(source, part.name).ravel() for part in parts], dtype=float)
-    if parts[0].key == "yy" and any(label.key == "wvht" for label in labels):
-        # NDBC wrote two digits from its start, in 1970, to 1998.
-        numbers[0, (numbers[0] >= 70) & (numbers[0] <= 98)] += 1900
-    year, month, day, hour, minute = np.pad(numbers, [(0, 5 - len(parts)), (0, 0)])
-    months = np.nan_to_num(12 * (year - 1970) + month - 1).clip(-1e6, 1e6).astype(np.int64)
-    start, end = ((months + i).astype("M8[M]").astype("M8[D]").astype(float) for i in (0, 1))
-    limits = [(100, 99999), (1, 12), (1, end - start), (0, 24), (0, 59)]
-    for part, values, (low, high) in zip(parts, numbers, limits, strict=False):
-        if (wrong := ((values < low) | (values > high)) & ~np.isnan(year + month)).any():
-            index = int(np.argmax(wrong))
-            raise InputError(
-                f"{source.place(part.name, index)}: {values[index]:g} gives no date. Correct it; "
-                "years need four digits."
-            )
-    days = start + day - 1 + (3600 * np.nan_to_num(hour) + 60 * np.nan_to_num(minute)) / 86400
-    days[np.isnan(year + month)] = np.nan
-    findings.note(f"Read time from {', '.join(repr(part.name) for part in parts)}.")
-    shape = source.dataset.variables[parts[0].name].shape
-    return _times(source, parts[0], days.reshape(shape), "proleptic_gregorian")
-
-
-def _unusable(source: Source, label: Label, data: Data, findings: Messages) -> Times | None:
-    problem = (
-        f"{source.name}: '{label.name}' holds no dates. Write them like 2001-12-31 18:00, or give "
-        "numbers their units, as in 'time (days since 1899-12-30)'."
-    )
-    # A series with spreadsheet day numbers would otherwise pass for a peak in every row.
-    numbers = np.unique(read_numbers(source, label.name))
-    steps = np.diff(numbers[~np.isnan(numbers)])
-    like_series = steps.size >= 4 and np.median(steps) <= 1 and numbers[0] > _EARLY_SERIAL
-    if data.variables.time or data.kind == "series" or (like_series and not data.kind):
-        raise InputError(problem)
-    findings.warn(f"{problem} It was not used.")
-    return None
