@@ -10,7 +10,6 @@ import numpy as np
 import xarray as xr
 
 from evx_hpc.arrays import Bools, Floats, Ints, median_of_known
-from evx_hpc.data.sites import Sites
 from evx_hpc.design.places import PlaceStatus, Position, locate
 from evx_hpc.diagnostics.held_out import HeldOutSetting, same_storms, storm_scores
 from evx_hpc.errors import InputError
@@ -84,20 +83,20 @@ def open_models(
 ) -> list[ComparedModel]:
     """With no `periods`, those of the first model."""
     files = [path / "model.h5" if path.is_dir() else path for path in paths]
-    models = [read_model(file) for file in files]
+    stored_models = [read_model(file) for file in files]
     labels = _labels(files)
-    first = models[0].fitted.peaks.response
-    for file, stored in zip(files, models, strict=True):
+    first = stored_models[0].fitted.peaks.response
+    for file, stored in zip(files, stored_models, strict=True):
         own = stored.fitted.peaks.response
         if own.units and first.units and own.units != first.units:
             raise InputError(
                 f"{file}: is of {own.long_name} in {own.units}, but {files[0]} is of "
                 f"{first.long_name} in {first.units}. Compare models of the same quantity."
             )
-    wanted = sorted(set(periods or models[0].config.return_values.periods))
+    wanted = sorted(set(periods or stored_models[0].config.return_values.periods))
     return [
         ComparedModel(label, stored, _values(stored, Folder(file.parent), wanted, mapper))
-        for label, file, stored in zip(labels, files, models, strict=True)
+        for label, file, stored in zip(labels, files, stored_models, strict=True)
     ]
 
 
@@ -147,51 +146,51 @@ class Level:
     flagged_locations: int
 
 
-def location_of(entry: ComparedModel, position: Position) -> int:
+def location_of(compared: ComparedModel, position: Position) -> int:
     """The location that stands for a position. A site whose own is unknown stands for any."""
-    sites, sea = entry.model.peaks.sites, entry.model.observed
+    sites, sea = compared.model.peaks.sites, compared.model.observed
     if sea.size == 1 and np.isnan(sites.lon + sites.lat + position.lon).any():
         return int(sea[0])
-    place = locate(sites, sea, position, entry.label)
+    place = locate(sites, sea, position, compared.label)
     if place.status is not PlaceStatus.OK:
-        raise InputError(f"{entry.label}: {place.problem} Give a position that every model has.")
+        raise InputError(f"{compared.label}: {place.problem} Give a position that every model has.")
     return place.location
 
 
 def same_locations(one: ComparedModel, other: ComparedModel) -> bool:
-    def positions(sites: Sites) -> Floats:
-        return np.array([sites.lon % 360, sites.lat])
-
-    ours, theirs = positions(one.model.peaks.sites), positions(other.model.peaks.sites)
+    both = one.model.peaks.sites, other.model.peaks.sites
+    ours, theirs = (np.array([sites.lon % 360, sites.lat]) for sites in both)
     return ours.shape == theirs.shape and np.allclose(ours, theirs, 0, 1e-4, equal_nan=True)
 
 
-def level_rows(entries: Sequence[ComparedModel], position: Position) -> list[Level]:
+def level_rows(models: Sequence[ComparedModel], position: Position) -> list[Level]:
     """By period, then by model. With no position, over each model's observed locations."""
 
-    def chosen(entry: ComparedModel) -> Ints:
+    def chosen(compared: ComparedModel) -> Ints:
         everywhere = math.isnan(position.lon)
-        return entry.model.observed if everywhere else np.array([location_of(entry, position)])
+        return (
+            compared.model.observed if everywhere else np.array([location_of(compared, position)])
+        )
 
-    first, rows = entries[0], []
-    places = [chosen(entry) for entry in entries]
+    first, rows = models[0], []
+    places = [chosen(compared) for compared in models]
     for period in first.periods:
         reference = first.levels(period)[0]
-        for entry, at in zip(entries, places, strict=True):
+        for compared, at in zip(models, places, strict=True):
             if at.size == places[0].size == 1:
-                rows.append(_row(entry, period, at, reference[places[0]]))
-            elif same_locations(entry, first):
-                rows.append(_row(entry, period, at, reference[at]))
+                rows.append(_row(compared, period, at, reference[places[0]]))
+            elif same_locations(compared, first):
+                rows.append(_row(compared, period, at, reference[at]))
             else:
-                rows.append(_row(entry, period, at, np.full(at.size, np.nan)))
+                rows.append(_row(compared, period, at, np.full(at.size, np.nan)))
     return rows
 
 
-def _row(entry: ComparedModel, period: float, locations: Ints, reference: Floats) -> Level:
-    level, lower, upper = entry.levels(period)[:, locations]
+def _row(compared: ComparedModel, period: float, locations: Ints, reference: Floats) -> Level:
+    level, lower, upper = compared.levels(period)[:, locations]
     change = _percent(level, reference) - 100
     return Level(
-        model=entry.label,
+        model=compared.label,
         period=period,
         return_level=median_of_known(level),
         return_level_lower=median_of_known(lower),
@@ -200,7 +199,7 @@ def _row(entry: ComparedModel, period: float, locations: Ints, reference: Floats
         difference=median_of_known(change),
         largest_difference=float(change[np.nan_to_num(abs(change), nan=-1).argmax()]),
         locations=locations.size,
-        flagged_locations=int(entry.flagged()[locations].sum()),
+        flagged_locations=int(compared.flagged()[locations].sum()),
     )
 
 
@@ -229,24 +228,24 @@ class Scores:
     left_out: dict[str, str]  # why, by label
 
 
-def scores_of(entries: Sequence[ComparedModel], mapper: Mapper) -> Scores:
+def scores_of(models: Sequence[ComparedModel], mapper: Mapper) -> Scores:
     """Among the largest group of models with the same storms; the first such, if there are two."""
-    left_out = {entry.label: "its fit failed" for entry in entries if entry.model.failures}
-    sound = [entry for entry in entries if not entry.model.failures]
+    left_out = {each.label: "its fit failed" for each in models if each.model.failures}
+    sound = [compared for compared in models if not compared.model.failures]
     groups = [[e for e in sound if same_storms(e.model.peaks, one.model.peaks)] for one in sound]
     group = max(groups, key=len, default=[])
-    if len(group) < min(len(entries), 2):
+    if len(group) < min(len(models), 2):
         return Scores(None, {}, left_out | {e.label: "no other fit has its storms" for e in sound})
-    labels = {entry.label for entry in group}
+    labels = {compared.label for compared in group}
     why = f"its storms are not those of {group[0].label}"
-    left_out |= {entry.label: why for entry in sound if entry.label not in labels}
+    left_out |= {compared.label: why for compared in sound if compared.label not in labels}
 
-    setting, parts = HeldOutSetting.among([entry.model for entry in group]), {}
-    for entry in group:
-        if found := storm_scores(entry.model, entry.stored.config.threshold.value, setting, mapper):
-            parts[entry.label] = found
+    setting, parts = HeldOutSetting.among([compared.model for compared in group]), {}
+    for each in group:
+        if found := storm_scores(each.model, each.stored.config.threshold.value, setting, mapper):
+            parts[each.label] = found
         else:
-            left_out[entry.label] = "it could not be fitted without some of the storms"
+            left_out[each.label] = "it could not be fitted without some of the storms"
     by_model = {
         label: {
             split: _beside(own[split], min((each[split] for each in parts.values()), key=np.sum))

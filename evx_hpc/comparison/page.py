@@ -28,23 +28,34 @@ LONGEST_LABEL = 28
 HEADROOM = 2.0  # the top of a plot, at most, over its highest level
 
 
+def write_page(path: Path, comparison: Comparison) -> None:
+    text = render(
+        "evx_hpc.comparison",
+        "compare.html",
+        comparison=comparison,
+        tables=list(filter(None, [levels_table(comparison), scores_table(comparison)])),
+        figures=_figures(comparison),
+    )
+    write_text(path, text)
+
+
 @dataclass(frozen=True)
 class PlottedLevels:
     """One model at the position shown."""
 
-    entry: ComparedModel
+    compared: ComparedModel
     location: int
     style: dict[str, Any]
 
 
-def figures(comparison: Comparison) -> list[tuple[Picture, str]]:
+def _figures(comparison: Comparison) -> list[tuple[Picture, str]]:
     """Each with its caption."""
-    entries = [entry for entry in comparison.entries if not entry.model.failures]
-    if not entries:
+    models = [compared for compared in comparison.entries if not compared.model.failures]
+    if not models:
         return []
-    period = min(entries[0].periods, key=lambda period: abs(math.log(period / 100)))
-    position, where = _focus(comparison, entries[0], period)
-    series, absent = _series(entries, position)
+    period = min(models[0].periods, key=lambda period: abs(math.log(period / 100)))
+    position, where = _focus(comparison, models[0], period)
+    series, absent = _series(models, position)
     end = "Bars are 95% intervals, and may run off the top. Hollow marks are not for design."
     end += f" Not at this position: {', '.join(absent)}." * bool(absent)
     label = f"{period:,.10g}-year level{comparison.units}"
@@ -52,13 +63,13 @@ def figures(comparison: Comparison) -> list[tuple[Picture, str]]:
     draw = partial(_periods, series, f"Return level{comparison.units}")
     found = [(picture(draw, title, SIZE), f"{title}. {end}")]
     for split, word in (("sector", "sector that storms come from"), ("season", "month")):
-        if any(each.entry.values.sizes[split] > 1 for each in series):
+        if any(each.compared.values.sizes[split] > 1 for each in series):
             title = f"The {period:,.10g}-year level by {word}{where}"
             draw = partial(_sets, series, split, period, label)
             only = "A model without that covariate has a level for all together only."
             found.append((picture(draw, title, SIZE), f"{title}. {only} {end}"))
-    if entries[0].model.observed.size > 1:
-        found.append(_maps([e for e in entries if same_locations(e, entries[0])], period, label))
+    if models[0].model.observed.size > 1:
+        found.append(_maps([e for e in models if same_locations(e, models[0])], period, label))
     return found
 
 
@@ -75,23 +86,25 @@ def _focus(comparison: Comparison, first: ComparedModel, period: float) -> tuple
 
 
 def _series(
-    entries: Sequence[ComparedModel], position: Position
+    models: Sequence[ComparedModel], position: Position
 ) -> tuple[list[PlottedLevels], list[str]]:
     """Also the labels of the models that lack the position."""
     series, absent = [], []
-    for number, entry in enumerate(entries):
+    for number, compared in enumerate(models):
         style = {"color": COLOURS[number % len(COLOURS)], "marker": MARKERS[number % len(MARKERS)]}
         try:
-            series.append(PlottedLevels(entry, location_of(entry, position), style | {"ms": 4.5}))
+            series.append(
+                PlottedLevels(compared, location_of(compared, position), style | {"ms": 4.5})
+            )
         except InputError:
-            absent.append(entry.label)
+            absent.append(compared.label)
     return series, absent
 
 
 def _periods(series: list[PlottedLevels], label: str, figure: Figure) -> None:
-    periods = sorted({1.0, 10.0, 100.0, 1000.0, *series[0].entry.periods})
-    levels = [each.entry.curve(periods)[..., each.location] for each in series]
-    flagged = [np.repeat(each.entry.flagged()[each.location], len(periods)) for each in series]
+    periods = sorted({1.0, 10.0, 100.0, 1000.0, *series[0].compared.periods})
+    levels = [each.compared.curve(periods)[..., each.location] for each in series]
+    flagged = [np.repeat(each.compared.flagged()[each.location], len(periods)) for each in series]
     axes = figure.add_subplot(xlabel="Return period (years)", ylabel=label)
     _side_by_side(axes, [f"{period:,.10g}" for period in periods], series, levels, flagged)
 
@@ -99,9 +112,9 @@ def _periods(series: list[PlottedLevels], label: str, figure: Figure) -> None:
 def _sets(
     series: list[PlottedLevels], split: str, period: float, label: str, figure: Figure
 ) -> None:
-    names = max((each.entry.values[split].to_numpy().tolist() for each in series), key=len)
-    levels = [each.entry.levels(period, split)[..., each.location] for each in series]
-    flagged = [each.entry.flagged(split)[:, each.location] for each in series]
+    names = max((each.compared.values[split].to_numpy().tolist() for each in series), key=len)
+    levels = [each.compared.levels(period, split)[..., each.location] for each in series]
+    flagged = [each.compared.flagged(split)[:, each.location] for each in series]
     axes = figure.add_subplot(xlabel={"sector": "From", "season": "Month"}[split], ylabel=label)
     _side_by_side(axes, names, series, levels, flagged)
 
@@ -114,11 +127,10 @@ def _side_by_side(
     flagged: list[Bools],
 ) -> None:
     """Each model has (3, n) levels with their limits, and (n,) flags, for the first n names."""
-    for number, (each, (level, lower, upper), hollow) in enumerate(
-        zip(series, levels, flagged, strict=True)
-    ):
+    for number, each in enumerate(series):
+        (level, lower, upper), hollow = levels[number], flagged[number]
         x = np.arange(level.size) + 0.8 * ((number + 0.5) / len(series) - 0.5)
-        label = f" {_short(each.entry.label)}"  # a leading _ would hide it
+        label = f" {_short(each.compared.label)}"  # a leading _ would hide it
         axes.vlines(x, lower, upper, each.style["color"], lw=1)
         axes.plot(x[~hollow], level[~hollow], ls="none", label=label, **each.style)
         axes.plot(x[hollow], level[hollow], ls="none", mfc="white", **each.style)
@@ -133,9 +145,9 @@ def _side_by_side(
     axes.figure.legend(loc="outside lower center", ncols=min(len(series), 4))
 
 
-def _maps(entries: list[ComparedModel], period: float, label: str) -> tuple[Picture, str]:
-    maps = Maps(entries[0].model.peaks.sites, len(entries))
-    layers = [Layer(_short(e.label), e.levels(period)[0], e.flagged()) for e in entries]
+def _maps(models: list[ComparedModel], period: float, label: str) -> tuple[Picture, str]:
+    maps = Maps(models[0].model.peaks.sites, len(models))
+    layers = [Layer(_short(e.label), e.levels(period)[0], e.flagged()) for e in models]
     title = f"The {period:,.10g}-year level over all directions and seasons"
     drawn = picture(lambda figure: maps.draw(figure, layers, [label]), title, maps.size)
     return drawn, f"{title}.{HOW_TO_READ}"
@@ -143,14 +155,3 @@ def _maps(entries: list[ComparedModel], period: float, label: str) -> tuple[Pict
 
 def _short(label: str) -> str:
     return label if len(label) <= LONGEST_LABEL else f"...{label[3 - LONGEST_LABEL :]}"
-
-
-def write_page(path: Path, comparison: Comparison) -> None:
-    text = render(
-        "evx_hpc.comparison",
-        "compare.html",
-        comparison=comparison,
-        tables=list(filter(None, [levels_table(comparison), scores_table(comparison)])),
-        figures=figures(comparison),
-    )
-    write_text(path, text)

@@ -25,6 +25,17 @@ from evx_hpc.text import csv_text, decimals_for, visible
 
 SPLIT_WORDS = {"overall": "overall", "direction": "by sector", "season": "by month"}
 SCORE_COLUMNS = {"overall": "score", "direction": "sector_score", "season": "month_score"}
+LEVEL_COLUMNS = (
+    "period",
+    "return_level",
+    "return_level_lower",
+    "return_level_upper",
+    "interval_width",
+    "difference",
+    "largest_difference",
+    "locations",
+    "flagged_locations",
+)
 
 
 @dataclass(frozen=True)
@@ -35,8 +46,8 @@ class Comparison:
     scores: Scores
 
     @classmethod
-    def of(cls, entries: Sequence[ComparedModel], position: Position, mapper: Mapper) -> Self:
-        return cls(entries, position, level_rows(entries, position), scores_of(entries, mapper))
+    def of(cls, models: Sequence[ComparedModel], position: Position, mapper: Mapper) -> Self:
+        return cls(models, position, level_rows(models, position), scores_of(models, mapper))
 
     @property
     def units(self) -> str:
@@ -52,9 +63,9 @@ class Comparison:
     def warnings(self) -> list[str]:
         """One that several models share is given once."""
         holders: dict[str, list[str]] = {}
-        for entry in self.entries:
-            for warning in entry.warnings:
-                holders.setdefault(warning, []).append(entry.label)
+        for compared in self.entries:
+            for warning in compared.warnings:
+                holders.setdefault(warning, []).append(compared.label)
         found = [f"{', '.join(labels)}: {warning}" for warning, labels in holders.items()]
         found += [
             f"{label} has no held-out score: {why}." for label, why in self.scores.left_out.items()
@@ -62,10 +73,10 @@ class Comparison:
         first = self.entries[0]
         if any(row.locations > 1 for row in self.levels):
             found += [
-                f"{entry.label} has other locations than {first.label}, so their medians are not "
+                f"{compared.label} has other locations than {first.label}, so their medians are not "
                 "alike. Give --lon and --lat to compare them at one position."
-                for entry in self.entries
-                if not same_locations(entry, first)
+                for compared in self.entries
+                if not same_locations(compared, first)
             ]
         return found
 
@@ -101,21 +112,18 @@ def levels_table(comparison: Comparison) -> Table:
 
 
 def scores_table(comparison: Comparison) -> Table | None:
-    if not (contest := comparison.scores.setting):
+    if not (setting := comparison.scores.setting):
         return None
     by_model = comparison.scores.by_model
     digits = decimals_for([each.value for own in by_model.values() for each in own.values()]) + 1
-    header = [
-        "model",
-        *(word for split in contest.angles for word in (SPLIT_WORDS[split], "behind")),
-    ]
+    header = [word for split in setting.angles for word in (SPLIT_WORDS[split], "behind")]
     rows = [
         [label, *(cell for score in own.values() for cell in _score_cells(score, digits))]
         for label, own in by_model.items()
     ]
-    periods = ", ".join(f"{period:g}" for period in contest.periods)
-    observed = np.count_nonzero(np.bincount(contest.peaks.location))
-    used = contest.locations.size
+    periods = ", ".join(f"{period:g}" for period in setting.periods)
+    observed = np.count_nonzero(np.bincount(setting.peaks.location))
+    used = setting.locations.size
     places = f", at {used:,} of the {observed:,} locations" if used < observed else ""
     notes = [
         f"Each model is fitted again without each of {FOLDS} groups of storms, and its levels for "
@@ -123,20 +131,23 @@ def scores_table(comparison: Comparison) -> Table | None:
         "judged from this record.",
         "± is one standard error. ! marks a model that is more than two behind the best.",
     ]
-    return Table(f"Held-out score{comparison.units}: lower is better", header, rows, notes)
+    return Table(
+        f"Held-out score{comparison.units}: lower is better", ["model", *header], rows, notes
+    )
 
 
 def write_csv(comparison: Comparison, stream: TextIO) -> None:
     """A row for each period and model. A model's scores are the same in all its rows."""
     writer = csv.writer(stream, lineterminator="\n")
     scored = [name + end for name in SCORE_COLUMNS.values() for end in ("", "_behind", "_error")]
-    writer.writerow([*vars(comparison.levels[0]), *scored])
+    writer.writerow(["model", *LEVEL_COLUMNS, *scored])
     for row in comparison.levels:
-        label, *numbers = vars(row).values()
-        own = comparison.scores.by_model.get(label, {})
-        for split in SCORE_COLUMNS:
-            numbers += vars(own[split]).values() if split in own else [math.nan] * 3
-        writer.writerow([csv_text(label), *("" if math.isnan(n) else f"{n:.7g}" for n in numbers)])
+        numbers = [getattr(row, name) for name in LEVEL_COLUMNS]
+        own = comparison.scores.by_model.get(row.model, {})
+        for score in map(own.get, SCORE_COLUMNS):
+            numbers += [score.value, score.behind, score.error] if score else [math.nan] * 3
+        cells = ["" if math.isnan(number) else f"{number:.7g}" for number in numbers]
+        writer.writerow([csv_text(row.model), *cells])
 
 
 def _score_cells(score: Score, digits: int) -> tuple[str, str]:

@@ -1,4 +1,7 @@
 """Design tables at chosen positions, from model.h5 alone. docs/query.md describes them.
 
-A query must answer in two seconds, so only `sites_file` and `table.design_frame` load pandas.
+Read `request` (which periods, sectors and seasons) and `places` (which locations), then `table`,
+which gathers the numbers, among them the directional `criteria`.
+
+A query must answer at once, so only `places.read_sites` and `table.design_frame` load pandas.
 """

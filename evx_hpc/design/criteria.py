@@ -1,4 +1,7 @@
-"""Directional criteria: sector levels that together are exceeded once in the period."""
+"""Directional criteria: sector levels that together are exceeded once in the period.
+
+The sectors' rates of exceedance sum to the omnidirectional one, as in Forristall (2004).
+"""
 
 from dataclasses import dataclass, replace
 
@@ -17,6 +20,27 @@ class Criteria:
 
     level: Floats
     period: Floats  # the sector's own return period at that level
+
+
+def directional_criteria(model: FittedModel, request: Request, locations: Ints) -> Criteria | None:
+    """None unless the sectors tile the circle. Each season is balanced on its own."""
+    if not (parts := tiling(request.sectors)):
+        return None
+    shape = (locations.size, len(request.sectors), len(request.seasons), len(request.periods))
+    level, period = np.full(shape, np.nan), np.full(shape, np.nan)
+    for row in range(0 if model.failures else locations.size):
+        here = locations[row : row + 1]
+        storms = _storms_a_year(model, request, here)[parts]
+        for season, column in np.ndindex(shape[2:]):
+            shared = sector_periods(storms[:, season], request.periods[column])
+            period[row, parts, season, column] = shared
+        given = ~np.isnan(period[row])
+        needed, which = np.unique(period[row][given], return_inverse=True)
+        if needed.size:
+            longer = replace(request, periods=tuple(needed.tolist()))
+            levels = return_values(model, longer, chosen=here).level[0]
+            level[row][given] = levels[(*np.nonzero(given)[:2], which)]
+    return Criteria(level, np.where(np.isnan(level), np.nan, period))
 
 
 def tiling(sectors: tuple[Arc, ...]) -> list[int]:
@@ -43,27 +67,6 @@ def sector_periods(storms: Floats, period: float) -> Floats:
             return np.where(rare, np.nan, each)
         rare |= short
     return np.full(storms.size, np.nan)
-
-
-def directional_criteria(model: FittedModel, request: Request, locations: Ints) -> Criteria | None:
-    """None unless the sectors tile the circle. Each season is balanced on its own."""
-    if not (parts := tiling(request.sectors)):
-        return None
-    shape = (locations.size, len(request.sectors), len(request.seasons), len(request.periods))
-    level, period = np.full(shape, np.nan), np.full(shape, np.nan)
-    for row in range(0 if model.failures else locations.size):
-        here = locations[row : row + 1]
-        storms = _storms_a_year(model, request, here)[parts]
-        for season, column in np.ndindex(shape[2:]):
-            shared = sector_periods(storms[:, season], request.periods[column])
-            period[row, parts, season, column] = shared
-        given = ~np.isnan(period[row])
-        needed, which = np.unique(period[row][given], return_inverse=True)
-        if needed.size:
-            longer = replace(request, periods=tuple(needed.tolist()))
-            levels = return_values(model, longer, chosen=here).level[0]
-            level[row][given] = levels[(*np.nonzero(given)[:2], which)]
-    return Criteria(level, np.where(np.isnan(level), np.nan, period))
 
 
 def _storms_a_year(model: FittedModel, request: Request, location: Ints) -> Floats:

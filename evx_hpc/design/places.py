@@ -10,16 +10,12 @@ import numpy as np
 from evx_hpc.arrays import Floats, Ints
 from evx_hpc.data.sites import Sites
 from evx_hpc.errors import InputError
-from evx_hpc.readers.events.sites import SiteFile
-from evx_hpc.readers.formats.cells import read_numbers
-from evx_hpc.readers.variables.names import COORDINATES
 from evx_hpc.text import visible
 
 REACH = (0.1, 10.0)  # km: the least and the most that a point off any grid stands for
 OF_SPACING = 0.75  # reaches the corners of a square cell
 ROUNDING = 1e-4  # degrees
-
-LAYOUT = "Give it a header such as 'site,lon,lat', and a row for each site."
+SITES_FILE_ADVICE = "Give it a header such as 'site,lon,lat', and a row for each site."
 
 
 class PlaceStatus(StrEnum):
@@ -58,36 +54,6 @@ class Place:
         )
 
 
-def degrees(angle: float) -> str:
-    return f"{round(angle, 5) + 0.0:.8g}"
-
-
-def checked_position(lon: float, lat: float, name: str = "", where: str = "") -> Position:
-    """`where` opens the message of an error."""
-    for what, value, low, high in (("longitude", lon, -180, 360), ("latitude", lat, -90, 90)):
-        if not low <= value <= high:
-            given = "missing" if math.isnan(value) else f"{value:g}"
-            raise InputError(
-                f"{where}the {what} is {given}. Give decimal degrees from {low} to {high}, and "
-                "check that longitude and latitude are not swapped."
-            )
-    return Position(lon, lat, name)
-
-
-def given_position(lon: float | None, lat: float | None) -> Position:
-    if lon is None and lat is None:
-        return Position()
-    if lon is None or lat is None:
-        raise InputError("a position needs both a longitude and a latitude. Give both, or neither.")
-    try:
-        east, north = float(lon), float(lat)
-    except (TypeError, ValueError):
-        raise InputError(
-            f"lon {lon!r}, lat {lat!r} is not a position. Give one number for each, in degrees."
-        ) from None
-    return checked_position(east, north)
-
-
 def locate(sites: Sites, sea: Ints, asked: Position, source: str) -> Place:
     """`sea` are the locations that have data. `source` names the model in an error."""
     if math.isnan(asked.lon):
@@ -98,9 +64,8 @@ def locate(sites: Sites, sea: Ints, asked: Position, source: str) -> Place:
                 f"{degrees(sites.lat.max())}. Choose one with --lon and --lat, or many with "
                 "--sites (in Python, give lon and lat)."
             )
-        return Place(
-            asked, PlaceStatus.OK, int(sea[0]), _point(sites, int(sea[0]), asked), math.nan
-        )
+        only = int(sea[0])
+        return Place(asked, PlaceStatus.OK, only, _point(sites, only, asked), math.nan)
     if np.isnan(sites.lon + sites.lat).any():
         raise InputError(
             f"{source} is of a site whose position the data did not give, so it cannot tell "
@@ -114,6 +79,60 @@ def locate(sites: Sites, sea: Ints, asked: Position, source: str) -> Place:
         status = PlaceStatus.OUTSIDE if own is None else PlaceStatus.LAND
         location = int(sea[np.argmin(distance[sea])])
     return Place(asked, status, location, _point(sites, location, asked), float(distance[location]))
+
+
+def given_position(lon: float | None, lat: float | None) -> Position:
+    if lon is None and lat is None:
+        return Position()
+    if lon is None or lat is None:
+        raise InputError("a position needs both a longitude and a latitude. Give both, or neither.")
+    try:
+        east, north = float(lon), float(lat)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"lon {lon!r}, lat {lat!r} is not a position. Give one number for each, in degrees."
+        ) from None
+    return _checked_position(east, north)
+
+
+def read_sites(path: Path) -> tuple[list[Position], list[str]]:
+    """The positions in the order of the file, and any warnings about it."""
+    # The readers load pandas and xarray, which a query at one position does without.
+    from evx_hpc.readers.events.sites import SiteFile
+    from evx_hpc.readers.formats.cells import read_numbers
+    from evx_hpc.readers.variables.names import COORDINATES
+
+    name = visible(str(path))
+    if not path.is_file():
+        raise InputError(f"{name}: no such file. --sites takes a saved CSV of site, lon and lat.")
+    table = SiteFile.read(path, name, SITES_FILE_ADVICE)
+    source = table.source
+    columns = (table.coordinate_column(COORDINATES[n]) for n in ("lon", "lat"))
+    lon, lat = (read_numbers(source, column) for column in columns)
+    if source.lines is None or not source.lines.size:
+        raise InputError(f"{name}: no sites. {SITES_FILE_ADVICE}")
+    names = source.load(table.name_column) if table.name_column else [""] * lon.size
+    positions = [
+        _checked_position(float(x), float(y), site or f"line {line}", f"{name}, line {line}: ")
+        for x, y, site, line in zip(lon, lat, names, source.lines, strict=True)
+    ]
+    return positions, table.warnings
+
+
+def degrees(angle: float) -> str:
+    return f"{round(angle, 5) + 0.0:.8g}"
+
+
+def _checked_position(lon: float, lat: float, name: str = "", where: str = "") -> Position:
+    """`where` opens the message of an error."""
+    for what, value, low, high in (("longitude", lon, -180, 360), ("latitude", lat, -90, 90)):
+        if not low <= value <= high:
+            given = "missing" if math.isnan(value) else f"{value:g}"
+            raise InputError(
+                f"{where}the {what} is {given}. Give decimal degrees from {low} to {high}, and "
+                "check that longitude and latitude are not swapped."
+            )
+    return Position(lon, lat, name)
 
 
 def _cell(sites: Sites, asked: Position) -> int | None:
@@ -150,24 +169,3 @@ def _point(sites: Sites, location: int, asked: Position) -> Position:
     elif asked.lon < 0 or lon < -180 or lon > 360:
         lon = (lon + 180) % 360 - 180
     return Position(round(lon, 5), round(float(sites.lat[location]), 5))
-
-
-def read_sites(path: Path) -> tuple[list[Position], list[str]]:
-    """The positions in the order of the file, and any warnings about it."""
-    name = visible(str(path))
-    if not path.is_file():
-        raise InputError(f"{name}: no such file. --sites takes a saved CSV of site, lon and lat.")
-    table = SiteFile.read(path, name, LAYOUT)
-    source, columns = (
-        table.source,
-        (table.coordinate_column(COORDINATES[n]) for n in ("lon", "lat")),
-    )
-    lon, lat = (read_numbers(source, column) for column in columns)
-    if source.lines is None or not source.lines.size:
-        raise InputError(f"{name}: no sites. {LAYOUT}")
-    names = source.load(table.name_column) if table.name_column else [""] * lon.size
-    positions = [
-        checked_position(float(x), float(y), site or f"line {line}", f"{name}, line {line}: ")
-        for x, y, site, line in zip(lon, lat, names, source.lines, strict=True)
-    ]
-    return positions, table.warnings

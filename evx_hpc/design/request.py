@@ -3,6 +3,7 @@
 import calendar
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 
 from evx_hpc.data.sectors import ALL, MONTHS, OCTANTS, Arc
 from evx_hpc.errors import InputError
@@ -51,11 +52,9 @@ def periods_of(words: Words) -> tuple[float, ...]:
 
 
 def period_of(word: str) -> float:
-    try:
+    with suppress(ValueError):
         if 0 < float(word) <= LONGEST:
             return float(word)
-    except ValueError:
-        pass
     raise InputError(
         f"'{visible(word)}' is not a return period. Give years, above 0 and up to "
         f"{LONGEST:.0f}, with no thousands separator, as in 100 or 10000."

@@ -1,4 +1,4 @@
-"""The design table: every number that is given for some positions, with its notes, as CSV or JSON."""
+"""The design table: the numbers for some positions, with their notes, as CSV or JSON."""
 
 import csv
 import json
@@ -27,45 +27,8 @@ from evx_hpc.text import csv_text
 if TYPE_CHECKING:
     import pandas as pd
 
-
 Row = dict[str, str | float | None]
 PERIOD_COLUMNS = ("tp_median", "tp_p05", "tp_p95")
-
-
-def flag_names(flags: int) -> str:
-    return " ".join(str(flag.name).lower() for flag in Quality(flags))
-
-
-def place_warnings(model: FittedModel, flags: int, slope: float | None) -> tuple[str, ...]:
-    """`slope` is that of the period regression, if there is one."""
-    warnings = [meaning_of(flag, model) for flag in MEANINGS if flags & flag]
-    if slope is not None and np.isnan(slope):
-        warnings.append(f"Fewer than {FEWEST} peaks have a period, so no peak period is given.")
-    elif slope in PLAUSIBLE_SLOPES:
-        warnings.append(
-            "The periods of the larger peaks do not grow with height as a storm sea's do, so the "
-            f"exponent is held at {slope}. Check the peak periods, and look for swell."
-        )
-    return tuple(warnings)
-
-
-def notes_on(
-    model: FittedModel, request: Request, columns: Mapping[str, Floats], intervals: str
-) -> list[str]:
-    notes = [intervals] if intervals else []
-    if "tp_median" in columns:
-        notes.append(
-            "Peak periods are from a regression on the larger storm peaks of all directions and "
-            "seasons. Individual wave and crest heights are not computed."
-        )
-    if "directional_level" in columns:
-        notes.append(
-            "The sectors' return levels together are exceeded more often than once in the period. "
-            "The directional criteria are raised so that their expected exceedances sum to one."
-        )
-        if request.dissipation and model.peaks.visits:
-            notes[-1] += " One storm can exceed several, so the sum is on the safe side."
-    return notes
 
 
 @dataclass(frozen=True)
@@ -100,7 +63,7 @@ class DesignTable:
         model = stored.model.focused_on(locations)
         uncertainty = Uncertainty.of(model, stored.config)
         sites = list(_site_tables(model, request, uncertainty.ensemble, locations, places))
-        notes = notes_on(model, request, sites[0].columns, uncertainty.statement)
+        notes = _notes_on(model, request, sites[0].columns, uncertainty.statement)
         warnings = [*warnings, *general_warnings(model), *uncertainty.warnings]
         return cls(request, model.peaks.response, sites, notes, warnings)
 
@@ -128,7 +91,7 @@ class DesignTable:
                     "units": self.response.units,
                     "exceedances": None if counts is None else int(counts[sector, season]),
                     "quality": quality,
-                    "flags": flag_names(quality),
+                    "flags": " ".join(str(flag.name).lower() for flag in Quality(quality)),
                     **about,
                     "warnings": warnings,
                 }
@@ -158,60 +121,6 @@ def design_frame(
     return frame
 
 
-def _site_tables(
-    model: FittedModel,
-    request: Request,
-    ensemble: Ensemble | None,
-    locations: Ints,
-    places: Sequence[Place],
-) -> Iterator[SiteTable]:
-    values = return_values(model, request, ensemble, chosen=locations)
-    regression = period_regression(model, locations)
-
-    def with_periods(prefix: str, height: Floats) -> dict[str, Floats]:
-        if regression is None:
-            return {}
-        periods = regression.at(height)
-        return {prefix + name: periods[..., index] for index, name in enumerate(PERIOD_COLUMNS)}
-
-    columns = {"return_level": values.level}
-    if values.bounds is not None:
-        columns["return_level_lower"], columns["return_level_upper"] = np.moveaxis(
-            values.bounds, -1, 0
-        )
-    columns |= with_periods("", values.level)
-    if criteria := directional_criteria(model, request, locations):
-        columns |= {"directional_level": criteria.level, "directional_period": criteria.period}
-        columns |= with_periods("directional_", criteria.level)
-
-    blank = dict.fromkeys(columns, np.full(values.level.shape[1:], np.nan))
-    for place in places:
-        if place.status is not PlaceStatus.OK:
-            no_data = np.full(values.set_quality.shape[1:], Quality.NO_DATA.value)
-            yield SiteTable(place, blank, None, no_data, (place.problem,))
-            continue
-        row = np.searchsorted(locations, place.location)
-        slope = float(regression.slope[row]) if regression else None
-        warnings = place_warnings(model, int(values.concerns[row]), slope)
-        own = {name: column[row] for name, column in columns.items()}
-        yield SiteTable(place, own, values.exceedances[row], values.set_quality[row], warnings)
-
-
-def _about(place: Place) -> Row:
-    return {
-        "status": place.status.value,
-        "lon": _known(place.asked.lon),
-        "lat": _known(place.asked.lat),
-        "model_lon": _known(place.point.lon),
-        "model_lat": _known(place.point.lat),
-        "distance_km": _known(round(place.distance, 2)),
-    }
-
-
-def _known(value: float | Floats) -> float | None:
-    return float(value) if np.isfinite(value) else None
-
-
 def write_csv(table: DesignTable, stream: TextIO) -> None:
     writer, guarded = csv.writer(stream, lineterminator="\n"), cache(csv_text)
     for number, row in enumerate(table.rows()):
@@ -239,3 +148,88 @@ def all_warnings(table: DesignTable) -> list[str]:
         for site in table.sites
         for warning in site.warnings
     ]
+
+
+def _site_tables(
+    model: FittedModel,
+    request: Request,
+    ensemble: Ensemble | None,
+    locations: Ints,
+    places: Sequence[Place],
+) -> Iterator[SiteTable]:
+    values = return_values(model, request, ensemble, chosen=locations)
+    regression = period_regression(model, locations)
+
+    def with_periods(prefix: str, height: Floats) -> dict[str, Floats]:
+        if regression is None:
+            return {}
+        periods = regression.at(height)
+        return {prefix + name: periods[..., index] for index, name in enumerate(PERIOD_COLUMNS)}
+
+    columns = {"return_level": values.level}
+    if values.bounds is not None:
+        lower, upper = np.moveaxis(values.bounds, -1, 0)
+        columns |= {"return_level_lower": lower, "return_level_upper": upper}
+    columns |= with_periods("", values.level)
+    if criteria := directional_criteria(model, request, locations):
+        columns |= {"directional_level": criteria.level, "directional_period": criteria.period}
+        columns |= with_periods("directional_", criteria.level)
+
+    blank = dict.fromkeys(columns, np.full(values.level.shape[1:], np.nan))
+    for place in places:
+        if place.status is not PlaceStatus.OK:
+            no_data = np.full(values.set_quality.shape[1:], Quality.NO_DATA.value)
+            yield SiteTable(place, blank, None, no_data, (place.problem,))
+            continue
+        row = np.searchsorted(locations, place.location)
+        slope = float(regression.slope[row]) if regression else None
+        warnings = _place_warnings(model, int(values.concerns[row]), slope)
+        own = {name: column[row] for name, column in columns.items()}
+        yield SiteTable(place, own, values.exceedances[row], values.set_quality[row], warnings)
+
+
+def _place_warnings(model: FittedModel, flags: int, slope: float | None) -> tuple[str, ...]:
+    """`slope` is that of the period regression, if there is one."""
+    warnings = [meaning_of(flag, model) for flag in MEANINGS if flags & flag]
+    if slope is not None and np.isnan(slope):
+        warnings.append(f"Fewer than {FEWEST} peaks have a period, so no peak period is given.")
+    elif slope in PLAUSIBLE_SLOPES:
+        warnings.append(
+            "The periods of the larger peaks do not grow with height as a storm sea's do, so the "
+            f"exponent is held at {slope}. Check the peak periods, and look for swell."
+        )
+    return tuple(warnings)
+
+
+def _notes_on(
+    model: FittedModel, request: Request, columns: Mapping[str, Floats], intervals: str
+) -> list[str]:
+    notes = [intervals] if intervals else []
+    if "tp_median" in columns:
+        notes.append(
+            "Peak periods are from a regression on the larger storm peaks of all directions and "
+            "seasons. Individual wave and crest heights are not computed."
+        )
+    if "directional_level" in columns:
+        notes.append(
+            "The sectors' return levels together are exceeded more often than once in the period. "
+            "The directional criteria are raised so that their expected exceedances sum to one."
+        )
+        if request.dissipation and model.peaks.visits:
+            notes[-1] += " One storm can exceed several, so the sum is on the safe side."
+    return notes
+
+
+def _about(place: Place) -> Row:
+    return {
+        "status": place.status.value,
+        "lon": _known(place.asked.lon),
+        "lat": _known(place.asked.lat),
+        "model_lon": _known(place.point.lon),
+        "model_lat": _known(place.point.lat),
+        "distance_km": _known(round(place.distance, 2)),
+    }
+
+
+def _known(value: float | Floats) -> float | None:
+    return float(value) if np.isfinite(value) else None

@@ -5,8 +5,7 @@ from functools import partial
 
 from evx_hpc.arrays import Floats
 from evx_hpc.config import Config
-from evx_hpc.diagnostics import convergence as procedure
-from evx_hpc.diagnostics import limits, outliers, tail_fit, threshold, trend
+from evx_hpc.diagnostics import convergence, limits, outliers, tail_fit, threshold, trend
 from evx_hpc.diagnostics.residuals import Residuals, thinned_locations
 from evx_hpc.diagnostics.verdict import State, Verdict
 from evx_hpc.marginal.model import FittedModel
@@ -17,7 +16,7 @@ NEEDING_A_FIT = (
     threshold.verdict,
     outliers.verdict,
     trend.verdict,
-    procedure.penalties,
+    convergence.penalties,
     limits.depth,
 )
 
@@ -32,7 +31,7 @@ def run_checks(
     else:
         of_the_fit = _of_the_fit(model, config, periods, levels)
     return [
-        procedure.check_convergence(model),
+        convergence.check_convergence(model),
         *of_the_fit,
         limits.check_extrapolation(model.peaks, periods),
     ]
@@ -50,6 +49,6 @@ def _of_the_fit(
         threshold.check_threshold(at_lowest, lowest, random(2)),
         outliers.check_outliers(model, config.seed),
         trend.check_trend(central, random(3)),
-        procedure.check_penalties(model, config),
+        convergence.check_penalties(model, config),
         limits.check_depth(model.peaks, periods, levels),
     ]

@@ -8,6 +8,7 @@ import numpy as np
 from evx_hpc.config import Config
 from evx_hpc.diagnostics.verdict import State, Verdict, coefficient_keys, for_failure
 from evx_hpc.marginal.fitting.cross_validation import PENALTY_RANGE, LookupTable
+from evx_hpc.marginal.intervals.ensemble import BOUNDS
 from evx_hpc.marginal.model import FittedModel
 from evx_hpc.marginal.quality import Quality, meaning_of
 from evx_hpc.marginal.spline_fit import STANDARDISING_STAGES, stage_words
@@ -16,7 +17,7 @@ from evx_hpc.text import counted
 convergence = partial(Verdict, "convergence", "Failed fits")
 penalties = partial(Verdict, "penalties", "Penalties within range")
 
-NEGLIGIBLE_FAILURES = 0.025  # share of the resamples: what lies beyond one end of an interval
+NEGLIGIBLE_FAILURES = BOUNDS[0]  # share of the resamples: what lies beyond one end of an interval
 
 
 def check_convergence(model: FittedModel) -> Verdict:

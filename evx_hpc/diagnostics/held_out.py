@@ -6,7 +6,7 @@ score of a T-year level z is instead
     z + T (sum of the amounts by which unseen peaks pass z) / (years that they cover).
 
 Its slope in z is 1 - T N(z), so its expected value is least at the true level, where N(z) = 1 / T.
-This is the check loss of a quantile, for a Poisson process. It is in the units of the peaks.
+This is the check loss of Koenker and Bassett (1978), for a Poisson process, in the peaks' units.
 """
 
 from collections.abc import Sequence
@@ -63,13 +63,6 @@ class HeldOutSetting:
         )
 
 
-def same_storms(one: Peaks, other: Peaks) -> bool:
-    pairs = [(getattr(one, name), getattr(other, name)) for name in ("value", "storm", "location")]
-    pairs += [(one.sites.lon, other.sites.lon), (one.sites.lat, other.sites.lat)]
-    pairs += [(one.exposure, other.exposure)]
-    return all(a.shape == b.shape and np.allclose(a, b, 1e-6, equal_nan=True) for a, b in pairs)
-
-
 def storm_scores(
     model: FittedModel,
     threshold_value: float | None,
@@ -88,6 +81,13 @@ def storm_scores(
         split: _scores(setting, split, np.array([levels[split] for levels in folds]))
         for split in setting.angles
     }
+
+
+def same_storms(one: Peaks, other: Peaks) -> bool:
+    pairs = [(getattr(one, name), getattr(other, name)) for name in ("value", "storm", "location")]
+    pairs += [(one.sites.lon, other.sites.lon), (one.sites.lat, other.sites.lat)]
+    pairs += [(one.exposure, other.exposure)]
+    return all(a.shape == b.shape and np.allclose(a, b, 1e-6, equal_nan=True) for a, b in pairs)
 
 
 def _levels(

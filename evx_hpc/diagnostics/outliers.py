@@ -8,7 +8,7 @@ from evx_hpc.arrays import Floats, Ints, largest_of_each, starts_of
 from evx_hpc.data.calendar import date_of
 from evx_hpc.data.peaks import Peaks
 from evx_hpc.data.sectors import MONTHS
-from evx_hpc.diagnostics.residuals import FALSE_ALARMS
+from evx_hpc.diagnostics.residuals import FALSE_ALARMS, exponential_residual
 from evx_hpc.diagnostics.verdict import State, Verdict, amount, place
 from evx_hpc.marginal import pareto
 from evx_hpc.marginal.covariates.sample import exceeds, flat_bins
@@ -31,18 +31,18 @@ def check_outliers(model: FittedModel, seed: int) -> Verdict:
     above = np.flatnonzero(exceeds(peaks.value, fitted.threshold.take(bins)))
     bins = bins[above]
     excess = peaks.value[above] - fitted.threshold.take(bins)
-    surprise = -pareto.log_survivor(excess, fitted.shape.take(bins), fitted.scale.take(bins))
-    surprise[np.isnan(surprise)] = np.inf
+    residual = exponential_residual(excess, fitted.shape.take(bins), fitted.scale.take(bins))
+    residual[np.isnan(residual)] = np.inf
 
-    worst = largest_of_each(surprise, starts_of(peaks.storm[above]))
-    worst = worst[np.argsort(-surprise[worst], kind="stable")]
-    trials = independent_trials(surprise[worst], above.size)
-    chance, top = np.exp(-surprise[worst]), worst[:SUSPECTS]
+    worst = largest_of_each(residual, starts_of(peaks.storm[above]))
+    worst = worst[np.argsort(-residual[worst], kind="stable")]
+    trials = _independent_trials(residual[worst], above.size)
+    chance, top = np.exp(-residual[worst]), worst[:SUSPECTS]
     suspects = fitted.each(lambda field: field.take(bins[top]))
     shape, log_nu = _without_own_storm(model, seed, above[top], bins[top], suspects)
     error = float(worst.size**-0.5)
     nu_error = float(np.hypot(error, LOCAL_ERROR if model.domain.axes else 0))
-    unseen = predictive_survivor(excess[top], shape, log_nu, error, nu_error)
+    unseen = _predictive_survivor(excess[top], shape, log_nu, error, nu_error)
     chance[:SUSPECTS] = np.fmin(chance[:SUSPECTS], unseen)
     faulty = worst[trials * chance <= FALSE_ALARMS["outliers"] / 2]  # half for each way of judging
 
@@ -55,7 +55,7 @@ def check_outliers(model: FittedModel, seed: int) -> Verdict:
     listed = []
     for each in faulty[:LISTED]:
         u, shape, scale = (f[bins[each]] for f in (fitted.threshold, fitted.shape, fitted.scale))
-        if np.isinf(surprise[each]) and shape < 0:
+        if np.isinf(residual[each]) and shape < 0:
             limit = f"beyond the model's upper limit of {amount(u - scale / shape, peaks)}"
         else:
             likely = u + pareto.excess_at(np.array(1 / trials), shape, scale)
@@ -71,17 +71,17 @@ def check_outliers(model: FittedModel, seed: int) -> Verdict:
     )
 
 
-def independent_trials(storm_surprise: Floats, exceedances: int) -> float:
+def _independent_trials(storm_residual: Floats, exceedances: int) -> float:
     """How many independent exceedances the record is worth, from each storm's worst, descending.
 
-    Among n independent ones, the k-th largest surprise is about log(n / k).
+    Among n independent ones, the k-th largest residual is about log(n / k).
     """
-    rank = min(SUSPECTS, storm_surprise.size)
-    estimate = rank * np.exp(min(storm_surprise[rank - 1], 50))
-    return float(np.clip(estimate, storm_surprise.size, exceedances))
+    rank = min(SUSPECTS, storm_residual.size)
+    estimate = rank * np.exp(min(storm_residual[rank - 1], 50))
+    return float(np.clip(estimate, storm_residual.size, exceedances))
 
 
-def predictive_survivor(
+def _predictive_survivor(
     excess: Floats, shape: Floats, log_nu: Floats, shape_error: float, nu_error: float
 ) -> Floats:
     """1 - G(y), averaged over independent normal errors in xi and log nu."""

@@ -1,6 +1,6 @@
 """Exponential residuals of the exceedances, and tests of them with the storm as the unit.
 
-Every band here takes the storm as its unit: its peaks at many locations are not independent.
+A storm's peaks at many locations are not independent, so it counts once in every test and band.
 """
 
 from dataclasses import dataclass
@@ -16,6 +16,7 @@ from evx_hpc.diagnostics.verdict import place
 from evx_hpc.marginal import pareto
 from evx_hpc.marginal.covariates.sample import exceeds
 from evx_hpc.marginal.fitting.bias import Footprints
+from evx_hpc.marginal.intervals.ensemble import bounds_of
 from evx_hpc.marginal.model import Fit, FittedModel, Parameters
 
 DRAWS = 1999
@@ -30,64 +31,17 @@ MOST_PEAKS = 300_000
 HALVINGS = 3  # of the basin, into regions
 LARGEST_RESIDUAL = 7.0  # so that one wild peak is left to the check for outliers
 
-LIMITS = (0.025, 0.975)
 BAND_DRAWS = 200
 FEWEST_FOR_A_SHAPE = 15  # above a raised threshold, for a shape to be estimated there
 KEPT = (1, 0.85, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.15, 0.1, 0.05)  # shares of the exceedances
 
 
-def blocks_of(storm: Ints) -> tuple[Ints, int]:
-    """Each peak's block, and the number of blocks. Many storms are dealt into a few blocks."""
-    return storm % MOST_BLOCKS, min(int(storm.max()) + 1, MOST_BLOCKS)
+def exponential_residual(excess: Floats, shape: Floats, scale: Floats) -> Floats:
+    """E = -log(1 - G(y)) (Cox and Snell 1968): standard exponential if the model is right.
 
-
-def ratio(top: Floats, bottom: Floats) -> Floats:
-    """0 where there is nothing to divide by."""
-    return np.asarray(top / np.where(bottom > 0, bottom, np.inf))
-
-
-def centred(sums: Floats, weights: Floats) -> Floats:
-    """(blocks, ...) each block's sum, less its share of the total."""
-    return sums - weights * ratio(sums.sum(axis=0), weights.sum(axis=0))
-
-
-def family_chance(statistic: Floats, noise: Floats, random: np.random.Generator) -> Floats:
-    """For each standard normal statistic, the chance that the largest of them all is as large.
-
-    One normal multiplier for each row of `noise` (blocks, statistics) keeps their correlation.
+    It is 0 below the threshold, and infinite past the upper endpoint.
     """
-    unit = ratio(noise, np.linalg.norm(noise, axis=0)).astype(np.float32)
-    null = random.standard_normal((DRAWS, len(unit)), np.float32) @ unit
-    return chance_of_maximum(statistic, null)
-
-
-def chance_of_maximum(statistic: Floats, null: Floats) -> Floats:
-    """The share of the draws (draws, statistics) whose largest entry reaches each statistic."""
-    largest = np.sort(abs(null).max(axis=1))
-    return (1 + largest.size - np.searchsorted(largest, abs(statistic))) / (1 + largest.size)
-
-
-def thinned_locations(model: FittedModel, random: np.random.Generator) -> Ints:
-    """The observed locations, or a random sample if there are many."""
-    observed = np.flatnonzero(np.bincount(model.peaks.location))
-    affordable = MOST_PEAKS * observed.size // model.peaks.value.size
-    count = min(max(affordable, FEWEST_LOCATIONS), MOST_LOCATIONS, observed.size)
-    return np.sort(random.choice(observed, count, replace=False))
-
-
-def _regions_of(sites: Sites, locations: Ints) -> Ints:
-    """(locations,) compact regions of equal count, made by halving each across its longer side."""
-    lon, lat = sites.lon[locations], sites.lat[locations]
-    position = np.nan_to_num([lon * np.cos(np.radians(lat.mean())), lat])
-    parts = [np.arange(locations.size)]
-    for _ in range(HALVINGS):
-        longer = [position[np.ptp(position[:, part], axis=1).argmax(), part] for part in parts]
-        ordered = [p[np.argsort(x, kind="stable")] for p, x in zip(parts, longer, strict=True)]
-        parts = [half for part in ordered for half in np.array_split(part, 2) if half.size]
-    region = np.empty(locations.size, np.intp)
-    for number, part in enumerate(parts):
-        region[part] = number
-    return region
+    return -pareto.log_survivor(np.maximum(excess, 0), shape, scale)
 
 
 @dataclass(frozen=True)
@@ -121,10 +75,10 @@ class Residuals:
         above, excess = exceeds(value, threshold), value - threshold
         return cls(model, locations, region, parameters, index, row, above, excess, shape, scale)
 
-    def surprise(self, excess: Floats) -> Floats:
-        """-log(1 - G(y)), capped. For the exceedances of a true model, standard exponential."""
-        surprise = -pareto.log_survivor(np.maximum(excess, 0), self.shape, self.scale)
-        return np.asarray(np.fmin(surprise, LARGEST_RESIDUAL))
+    def capped(self, excess: Floats) -> Floats:
+        """The exponential residuals of these excesses, up to LARGEST_RESIDUAL."""
+        residual = exponential_residual(excess, self.shape, self.scale)
+        return np.asarray(np.fmin(residual, LARGEST_RESIDUAL))
 
     @property
     def storm(self) -> Ints:
@@ -156,11 +110,68 @@ class Residuals:
         return np.where(np.isnan(part), parts, np.nan_to_num(part).astype(np.intp) % parts)
 
 
+def thinned_locations(model: FittedModel, random: np.random.Generator) -> Ints:
+    """The observed locations, or a random sample if there are many."""
+    observed = model.observed
+    affordable = MOST_PEAKS * observed.size // model.peaks.value.size
+    count = min(max(affordable, FEWEST_LOCATIONS), MOST_LOCATIONS, observed.size)
+    return np.sort(random.choice(observed, count, replace=False))
+
+
+def _regions_of(sites: Sites, locations: Ints) -> Ints:
+    """(locations,) compact regions of equal count, made by halving each across its longer side."""
+    lon, lat = sites.lon[locations], sites.lat[locations]
+    position = np.nan_to_num([lon * np.cos(np.radians(lat.mean())), lat])
+    parts = [np.arange(locations.size)]
+    for _ in range(HALVINGS):
+        longer = [position[np.ptp(position[:, part], axis=1).argmax(), part] for part in parts]
+        ordered = [p[np.argsort(x, kind="stable")] for p, x in zip(parts, longer, strict=True)]
+        parts = [half for part in ordered for half in np.array_split(part, 2) if half.size]
+    region = np.empty(locations.size, np.intp)
+    for number, part in enumerate(parts):
+        region[part] = number
+    return region
+
+
+def blocks_of(storm: Ints) -> tuple[Ints, int]:
+    """Each peak's block, and the number of blocks. Many storms are dealt into a few blocks."""
+    return storm % MOST_BLOCKS, min(int(storm.max()) + 1, MOST_BLOCKS)
+
+
+def ratio(top: Floats, bottom: Floats) -> Floats:
+    """0 where there is nothing to divide by."""
+    return np.asarray(top / np.where(bottom > 0, bottom, np.inf))
+
+
+def centred(sums: Floats, weights: Floats) -> Floats:
+    """(blocks, ...) each block's sum, less its share of the total."""
+    return sums - weights * ratio(sums.sum(axis=0), weights.sum(axis=0))
+
+
+def family_chance(statistic: Floats, noise: Floats, random: np.random.Generator) -> Floats:
+    """For each standard normal statistic, the chance that the largest of them all is as large.
+
+    One normal multiplier for each row of `noise` (blocks, statistics) keeps their correlation.
+    """
+    unit = ratio(noise, np.linalg.norm(noise, axis=0)).astype(np.float32)
+    null = random.standard_normal((DRAWS, len(unit)), np.float32) @ unit
+    return chance_of_maximum(statistic, null)
+
+
+def chance_of_maximum(statistic: Floats, null: Floats) -> Floats:
+    """The share of the draws (draws, statistics) whose largest entry reaches each statistic.
+
+    This is the single-step maxT adjustment of Westfall and Young (1993).
+    """
+    largest = np.sort(abs(null).max(axis=1))
+    return (1 + largest.size - np.searchsorted(largest, abs(statistic))) / (1 + largest.size)
+
+
 @dataclass(frozen=True)
 class RankedResiduals:
     """The exceedances of some locations, largest first."""
 
-    value: Floats  # -log(1 - G(y)): exponential if the model is right; infinite past its endpoint
+    value: Floats  # the exponential residuals
     storm: Ints
     place: Ints  # numbered from 0
     footprints: Footprints
@@ -172,11 +183,11 @@ class RankedResiduals:
         index, place, periodic = model.peaks_at(locations)
         threshold, _, shape, scale = (
             field.reshape(locations.size, -1)[place, periodic]
-            for field in vars(model.parameters(locations)).values()
+            for field in model.parameters(locations).fields
         )
         peak = model.peaks.value[index]
         storm = np.unique(model.peaks.storm[index], return_inverse=True)[1]
-        value = -pareto.log_survivor(np.maximum(peak - threshold, 0), shape, scale)
+        value = exponential_residual(peak - threshold, shape, scale)
         severity = np.minimum(value, 1e6) + np.minimum(peak - threshold, 0) / scale
         footprints = Footprints.of(severity, storm, place, int(storm.max()) + 1)
         above = np.flatnonzero(exceeds(peak, threshold))
@@ -202,13 +213,9 @@ def quantiles(sample: RankedResiduals, random: np.random.Generator) -> Quantiles
     else:
         order = np.lexsort((sample.storm, sample.place))  # the look-ups are quicker in order
         storm, place = sample.storm[order], sample.place[order]
-        chances = np.array(
-            [
-                np.sort(sample.footprints.draw(storm, place, random))[ranks - 1]
-                for _ in range(BAND_DRAWS)
-            ]
-        )
-    band = np.quantile(-np.log(chances), LIMITS, axis=0, method="weibull")
+        draws = (sample.footprints.draw(storm, place, random) for _ in range(BAND_DRAWS))
+        chances = np.array([np.sort(draw)[ranks - 1] for draw in draws])
+    band = bounds_of(-np.log(chances))
     return Quantiles(-np.log(ranks / (count + 1)), sample.value[ranks - 1], band)
 
 
@@ -227,18 +234,16 @@ def rising_shape(sample: RankedResiduals, random: np.random.Generator) -> Rising
     kept = np.array([round(share * count) for share in KEPT])
     kept = kept[[np.unique(sample.storm[:each]).size >= FEWEST_FOR_A_SHAPE for each in kept]]
     copies = random.multinomial(storms, np.full(storms, 1 / storms), BAND_DRAWS)
-    shapes = np.array(
-        [
-            _l_moment_shapes(value, 1.0 * each[sample.storm], kept)
-            for each in (np.ones(storms), *copies)
-        ]
-    )
-    band = np.quantile(shapes[1:], LIMITS, axis=0) if kept.size else np.empty((2, 0))
-    return RisingShape(1 - sample.share * kept / count, shapes[0], band)
+    shape = _l_moment_shapes(value, np.ones(count), kept)
+    resampled = [_l_moment_shapes(value, 1.0 * each[sample.storm], kept) for each in copies]
+    return RisingShape(1 - sample.share * kept / count, shape, bounds_of(np.array(resampled)))
 
 
 def _l_moment_shapes(value: Floats, weight: Floats, kept: Ints) -> Floats:
-    """xi = 2 - l1 / l2 of the first `kept` descending values, as excesses over the next one."""
+    """xi = 2 - l1 / l2 of the first `kept` descending values, as excesses over the next one.
+
+    This is the L-moment estimator of Hosking (1990).
+    """
     total, weighted = weight.cumsum(), (weight * value).cumsum()
     differences = (weight * (weighted - value * total)).cumsum()[kept - 1]
     pairs = (weight * (total - weight)).cumsum()[kept - 1]

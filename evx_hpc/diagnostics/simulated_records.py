@@ -13,11 +13,12 @@ from evx_hpc.data.peaks import SEASON_SLOTS
 from evx_hpc.data.sectors import Arc, bin_shares, membership, slot_centres
 from evx_hpc.marginal import pareto
 from evx_hpc.marginal.covariates.sample import exceeds
+from evx_hpc.marginal.intervals.ensemble import BOUNDS
 from evx_hpc.marginal.model import FittedModel
 from evx_hpc.marginal.streams import Stream
 
 REALISATIONS = 1000
-BAND = (0.025, 0.5, 0.975)
+BAND = (BOUNDS[0], 0.5, BOUNDS[1])
 RANKS = 36
 LEVELS = 200
 
@@ -32,16 +33,12 @@ class SimulatedTail:
     mean_count: float  # of exceedances in a realisation
 
 
-def diagnostic_generator(seed: int, *purpose: int) -> np.random.Generator:
-    return np.random.default_rng([seed, Stream.FIGURES, *purpose])
-
-
 def realised_tails(
     model: FittedModel, location: int, sets: Sequence[tuple[Arc, Arc]], seed: int
 ) -> list[SimulatedTail]:
     """For each (sector, season), under the central fit. A storm counts where it peaked."""
     here, domain = np.array([location]), model.domain
-    threshold, rate, shape, scale = (each[0] for each in vars(model.parameters(here)).values())
+    threshold, rate, shape, scale = (each[0] for each in model.parameters(here).fields)
     index, _, periodic = model.peaks_at(here)
     index = index[exceeds(model.peaks.value[index], threshold.ravel()[periodic])]
     season, direction = model.peaks.angles(index)
@@ -72,7 +69,7 @@ def realised_tails(
 def realise(
     levels: Floats, expected: Floats, random: np.random.Generator
 ) -> tuple[Ints, Floats, float]:
-    """The last three fields of `SimulatedTail`, given N(x): the number expected above each rising level.
+    """Ranks, their levels and the mean count, given N(x): the number expected above each level.
 
     A record has a Poisson number of exceedances, at each of which N is uniform below its total.
     """
@@ -86,6 +83,10 @@ def realise(
         rarity = -np.log(np.maximum(expected / max(total, 1e-300), 1e-300))
         band = np.interp(-np.log(share), rarity, levels)
     return ranks, np.where(share < 1, band, np.nan), float(counts.mean())
+
+
+def diagnostic_generator(seed: int, *purpose: int) -> np.random.Generator:
+    return np.random.default_rng([seed, Stream.FIGURES, *purpose])
 
 
 def spaced_ranks(count: int, most: int = RANKS) -> Ints:

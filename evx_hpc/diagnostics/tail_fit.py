@@ -27,6 +27,43 @@ NEGLIGIBLE = {"size": (1 / 1.15 - 1, 0.15), "shape": (-0.1, 0.1), "number": (1 /
 """Effects within these limits pass, however significant."""
 
 
+def check_tail_fit(residuals: Residuals, random: np.random.Generator) -> Verdict:
+    peaks, domain = residuals.model.peaks, residuals.model.domain
+    covariates = [name for name in ("direction", "season") if getattr(peaks, name) is not None]
+    if not covariates and residuals.locations.size == 1:
+        return verdict(
+            State.UNCHECKED,
+            "One site with no directions or seasons has no parts to compare.",
+            "If the data hold them, name them in 'data.variables.direction' and "
+            "'data.variables.time'.",
+        )
+    found = [
+        misfit
+        for name in covariates or ["direction"]
+        for misfit in _misfits(residuals, Groups.of(residuals, name))
+    ]
+    if not any(np.isfinite(misfit.least_variance).any() for misfit in found):
+        return verdict(
+            State.UNCHECKED,
+            f"Fewer than {FEWEST_STORMS} storms exceed the threshold, too few to compare.",
+            "Lower 'threshold.probability' or 'threshold.value', or use a longer record.",
+        )
+    worst = _worst_of_each_covariate(found, _faults(found, random))
+    if not worst:
+        parts = ["region"] * (residuals.locations.size > 1)
+        parts += [{"direction": "sector", "season": "month"}[name] for name in covariates]
+        return verdict(
+            State.PASSED,
+            "The size, tail shape and number of the exceedances show no misfit that is both "
+            f"beyond chance and large enough to matter, by {' or by '.join(parts)}.",
+        )
+    return verdict(
+        State.ATTENTION,
+        " ".join(_finding(residuals, *fault) for fault in worst.values()),
+        " ".join(for_misfit(domain, name, fault[0].kind) for name, fault in worst.items()),
+    )
+
+
 @dataclass(frozen=True)
 class Groups:
     """The whole circle, its standard parts, and each run of three parts, in every area."""
@@ -57,9 +94,9 @@ class Groups:
     def sums(self, values: Floats) -> Floats:
         """(blocks, areas, spans) sums of a value for each peak."""
         shape = (self.blocks, self.areas.shape[1], len(self.arcs) + 1)
-        return self.gathered(np.bincount(self.key, values, np.prod(shape)).reshape(shape) * 1.0)
+        return self.by_group(np.bincount(self.key, values, np.prod(shape)).reshape(shape) * 1.0)
 
-    def gathered(self, table: Floats) -> Floats:
+    def by_group(self, table: Floats) -> Floats:
         """From (..., regions, parts) to (..., areas, spans)."""
         return self.areas @ table @ self.spans.T
 
@@ -98,24 +135,24 @@ class Misfit:
         return ratio(self.total, np.sqrt(variance))
 
 
-def size_score(surprise: Floats) -> Floats:
+def size_score(residual: Floats) -> Floats:
     """E - 1. Its mean is about the relative error of the scale."""
-    return np.asarray(surprise - 1 + np.exp(-LARGEST_RESIDUAL))
+    return np.asarray(residual - 1 + np.exp(-LARGEST_RESIDUAL))
 
 
-def shape_score(surprise: Floats) -> Floats:
+def shape_score(residual: Floats) -> Floats:
     """The second Laguerre polynomial of E. Its mean is about the error of the shape."""
     lost_to_cap = (LARGEST_RESIDUAL - 1) * np.exp(-LARGEST_RESIDUAL)
-    return np.asarray(surprise**2 / 2 - 2 * surprise + 1 + lost_to_cap)
+    return np.asarray(residual**2 / 2 - 2 * residual + 1 + lost_to_cap)
 
 
-def misfits(residuals: Residuals, groups: Groups) -> list[Misfit]:
-    above, surprise = 1.0 * residuals.above, residuals.surprise(residuals.excess)
+def _misfits(residuals: Residuals, groups: Groups) -> list[Misfit]:
+    above, residual = 1.0 * residuals.above, residuals.capped(residuals.excess)
     count = groups.sums(above)
     modelled = groups.covariate in residuals.model.domain
     found = [
-        _of_scores("size", groups, groups.sums(above * size_score(surprise)), count),
-        _of_scores("shape", groups, groups.sums(above * shape_score(surprise)), count),
+        _of_scores("size", groups, groups.sums(above * size_score(residual)), count),
+        _of_scores("shape", groups, groups.sums(above * shape_score(residual)), count),
         _against_rate(residuals, groups),
     ]
     return found if modelled else [*found, _against_share(residuals, groups, count)]
@@ -141,7 +178,7 @@ def _too_few(count: Floats) -> Floats:
 def _against_rate(residuals: Residuals, groups: Groups) -> Misfit:
     """Counts against the fitted rate. A storm brings a cluster of them, so they are compound."""
     count = groups.sums(residuals.above * _gap_weights(residuals))
-    expected = groups.gathered(_expected_counts(residuals, groups))
+    expected = groups.by_group(_expected_counts(residuals, groups))
     cluster = ratio(np.sum(count**2, axis=0), count.sum(axis=0))[:, :1]
     testable = np.maximum(expected, count.sum(axis=0)) >= FEWEST_STORMS * cluster
     # A model without this covariate says nothing of how the storms are shared along it.
@@ -188,43 +225,6 @@ def _against_share(residuals: Residuals, groups: Groups, count: Floats) -> Misfi
     least = each * _usual_variance(ratio(noise, np.sqrt(each)), peaks) + _too_few(peaks)
     total = np.sum(count - expected, axis=0)
     return Misfit("number", groups, total, expected.sum(axis=0), noise, least)
-
-
-def check_tail_fit(residuals: Residuals, random: np.random.Generator) -> Verdict:
-    peaks, domain = residuals.model.peaks, residuals.model.domain
-    covariates = [name for name in ("direction", "season") if getattr(peaks, name) is not None]
-    if not covariates and residuals.locations.size == 1:
-        return verdict(
-            State.UNCHECKED,
-            "One site with no directions or seasons has no parts to compare.",
-            "If the data hold them, name them in 'data.variables.direction' and "
-            "'data.variables.time'.",
-        )
-    found = [
-        misfit
-        for name in covariates or ["direction"]
-        for misfit in misfits(residuals, Groups.of(residuals, name))
-    ]
-    if not any(np.isfinite(misfit.least_variance).any() for misfit in found):
-        return verdict(
-            State.UNCHECKED,
-            f"Fewer than {FEWEST_STORMS} storms exceed the threshold, too few to compare.",
-            "Lower 'threshold.probability' or 'threshold.value', or use a longer record.",
-        )
-    worst = _worst_of_each_covariate(found, _faults(found, random))
-    if not worst:
-        parts = ["region"] * (residuals.locations.size > 1)
-        parts += [{"direction": "sector", "season": "month"}[name] for name in covariates]
-        return verdict(
-            State.PASSED,
-            "The size, tail shape and number of the exceedances show no misfit that is both "
-            f"beyond chance and large enough to matter, by {' or by '.join(parts)}.",
-        )
-    return verdict(
-        State.ATTENTION,
-        " ".join(_finding(residuals, *fault) for fault in worst.values()),
-        " ".join(for_misfit(domain, name, fault[0].kind) for name, fault in worst.items()),
-    )
 
 
 def _faults(found: list[Misfit], random: np.random.Generator) -> list[Bools]:

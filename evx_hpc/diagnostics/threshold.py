@@ -36,9 +36,9 @@ def check_threshold(residuals: Residuals, fit: Fit, random: np.random.Generator)
             f"takes {FEWEST_STORMS}.",
             "Use a longer record, or lower 'threshold.probability' or 'threshold.value'.",
         )
-    surprise = residuals.surprise(_unrounded(residuals, random))[above]
-    rank = -np.expm1(-surprise)
-    scores = smooth_scores(rank, gp_scores(surprise, residuals.shape[above]))
+    residual = residuals.capped(_unrounded(residuals, random))[above]
+    rank = -np.expm1(-residual)
+    scores = _smooth_scores(rank, _gp_scores(residual, residuals.shape[above]))
     block, blocks = blocks_of(residuals.storm[above])
     sums = np.stack([1.0 * np.bincount(block, score, blocks) for score in scores.T], axis=1)
     noise = centred(sums, 1.0 * np.bincount(block, minlength=blocks)[:, None])
@@ -73,15 +73,15 @@ def check_threshold(residuals: Residuals, fit: Fit, random: np.random.Generator)
     )
 
 
-def gp_scores(surprise: Floats, shape: Floats) -> Floats:
+def _gp_scores(residual: Floats, shape: Floats) -> Floats:
     """(exceedances, 2) with mean 0, spanning the derivatives of the GP log-likelihood."""
     shape = pareto.off_zero(np.maximum(shape, -0.4), 1e-4)  # below -0.5 they have no variance
-    of_scale = -np.expm1(-shape * surprise) * (1 + shape) / shape - 1
-    return np.stack([surprise - 1, (of_scale - (surprise - 1)) / shape], axis=1)
+    of_scale = -np.expm1(-shape * residual) * (1 + shape) / shape - 1
+    return np.stack([residual - 1, (of_scale - (residual - 1)) / shape], axis=1)
 
 
-def smooth_scores(rank: Floats, fitted_scores: Floats) -> Floats:
-    """Neyman's smooth test of uniformity, less the part that fitting the GP has absorbed."""
+def _smooth_scores(rank: Floats, fitted_scores: Floats) -> Floats:
+    """The smooth test of uniformity of Neyman (1937), less what fitting the GP has absorbed."""
     legendre = np.polynomial.legendre.legvander(2 * rank - 1, max(DEGREES))[:, DEGREES]
     absorbed = np.linalg.lstsq(fitted_scores - fitted_scores.mean(axis=0), legendre)[0]
     return np.asarray(legendre - fitted_scores @ absorbed)

@@ -13,64 +13,13 @@ from evx_hpc.data.calendar import months_since_1970
 from evx_hpc.diagnostics.residuals import DRAWS, FALSE_ALARMS, Residuals, chance_of_maximum, ratio
 from evx_hpc.diagnostics.verdict import State, Verdict, amount
 
-SILENCE = 6.0  # peaks expected in a run of empty months, above which it is taken for a gap
-COMPLETE = 0.98  # share of the months
-
 verdict = partial(Verdict, "trend", "Trend over the years")
 
 FEWEST_YEARS = 8
 MOST_STEPS = 128  # a longer record is cut into this many runs of years
 NEGLIGIBLE_SIZE, NEGLIGIBLE_NUMBER = 0.03, 0.15  # relative changes over the whole record
-
-
-def observed_months(count: Floats, years: Floats) -> tuple[Bools, Floats]:
-    """Which months were observed, and the share of them that is missing time of unknown date.
-
-    `count` is (locations, years, 12) peaks, and `years` (locations, 12) each month's exposure.
-    """
-    locations = len(count)
-    rate = count.sum(axis=1) / np.maximum(years, 1)
-    expected = np.broadcast_to(rate[:, None], count.shape).reshape(locations, -1)
-    empty = count.reshape(locations, -1) == 0
-    # The first and last months may be partial, and nothing is known beyond them.
-    first, last = np.flatnonzero(~empty.all(axis=0))[[0, -1]]
-    inside = (np.arange(empty.shape[1]) > first) & (np.arange(empty.shape[1]) < last)
-
-    run = np.cumsum(~empty, axis=1) + (empty.shape[1] + 1) * np.arange(locations)[:, None]
-    silence = np.bincount(run.ravel(), (expected * empty).ravel())[run]
-    gappy = years.sum(axis=1) < COMPLETE * inside.sum()
-    observed = inside & ~(empty & (silence > SILENCE) & gappy[:, None])
-    observed = observed.reshape(count.shape) & (years > 0)[:, None]
-    undated = 1 - years.sum(axis=1) / np.maximum(observed.sum(axis=(1, 2)), 1)
-    return observed, np.maximum(undated, 0)
-
-
-@dataclass(frozen=True)
-class Yearly:
-    """Departures from the usual for the location and month. Arrays are (years, columns)."""
-
-    total: Floats
-    weight: Floats  # the peaks seen or expected, to which the total's variance is proportional
-
-    @property
-    def lever(self) -> Floats:
-        """Time from the weighted middle of the record, as a share of its length."""
-        time = (np.arange(len(self.total))[:, None] + 0.5) / len(self.total)
-        return time - ratio(np.sum(time * self.weight, axis=0), self.weight.sum(axis=0))
-
-    @property
-    def change(self) -> Floats:
-        """(columns,) of the mean departure over the record, by weighted least squares."""
-        return ratio(np.sum(self.lever * self.total, 0), np.sum(self.lever**2 * self.weight, 0))
-
-    def statistic(self, order: Ints) -> Floats:
-        """(orders, columns) the standardised slope, with the years put in each order."""
-        root, seen = np.sqrt(self.weight), 1.0 * (self.weight > 0)
-        time, departure = root * self.lever, ratio(self.total, root)
-        variance = ratio(np.sum(departure**2, axis=0), seen.sum(axis=0))
-        variance[seen.sum(axis=0) < FEWEST_YEARS] = 0
-        slope = np.einsum("oyc,yc->oc", departure[order], time)
-        return ratio(slope, np.sqrt(variance * np.einsum("oyc,yc->oc", seen[order], time**2)))
+GAP_PEAKS = 6.0  # peaks expected in a run of empty months, above which it is taken for a gap
+COMPLETE = 0.98  # share of the months
 
 
 def check_trend(residuals: Residuals, random: np.random.Generator) -> Verdict:
@@ -134,6 +83,34 @@ def check_trend(residuals: Residuals, random: np.random.Generator) -> Verdict:
     )
 
 
+@dataclass(frozen=True)
+class Yearly:
+    """Departures from the usual for the location and month. Arrays are (years, columns)."""
+
+    total: Floats
+    weight: Floats  # the peaks seen or expected, to which the total's variance is proportional
+
+    @property
+    def lever(self) -> Floats:
+        """Time from the weighted middle of the record, as a share of its length."""
+        time = (np.arange(len(self.total))[:, None] + 0.5) / len(self.total)
+        return time - ratio(np.sum(time * self.weight, axis=0), self.weight.sum(axis=0))
+
+    @property
+    def change(self) -> Floats:
+        """(columns,) of the mean departure over the record, by weighted least squares."""
+        return ratio(np.sum(self.lever * self.total, 0), np.sum(self.lever**2 * self.weight, 0))
+
+    def statistic(self, order: Ints) -> Floats:
+        """(orders, columns) the standardised slope, with the years put in each order."""
+        root, seen = np.sqrt(self.weight), 1.0 * (self.weight > 0)
+        time, departure = root * self.lever, ratio(self.total, root)
+        variance = ratio(np.sum(departure**2, axis=0), seen.sum(axis=0))
+        variance[seen.sum(axis=0) < FEWEST_YEARS] = 0
+        slope = np.einsum("oyc,yc->oc", departure[order], time)
+        return ratio(slope, np.sqrt(variance * np.einsum("oyc,yc->oc", seen[order], time**2)))
+
+
 def _normal_scores(values: Floats) -> Floats:
     """Tied values share a score, so that their order in the file cannot pass for a trend."""
     from scipy.special import ndtri
@@ -171,7 +148,7 @@ class _Record:
         self.years_with_storms = np.count_nonzero(self.count.sum(axis=(0, 2)))
         exposure = residuals.model.peaks.exposure[residuals.locations]
         years = exposure.reshape(len(exposure), 12, -1).mean(axis=2)
-        self.observed, undated = observed_months(self.count, years)
+        self.observed, undated = _observed_months(self.count, years)
         self.undated = min(float(undated.mean() + 1 - self.dated.mean()), 1.0)
 
     def of_values(self, values: Floats) -> Yearly:
@@ -197,3 +174,25 @@ class _Record:
         years = self.shape[1]
         starts = np.unique(np.arange(MOST_STEPS) * years // MOST_STEPS)
         return np.add.reduceat((self.areas @ table.sum(axis=2)).T, starts)
+
+
+def _observed_months(count: Floats, years: Floats) -> tuple[Bools, Floats]:
+    """Which months were observed, and the share of them that is missing time of unknown date.
+
+    `count` is (locations, years, 12) peaks, and `years` (locations, 12) each month's exposure.
+    """
+    locations = len(count)
+    rate = count.sum(axis=1) / np.maximum(years, 1)
+    expected = np.broadcast_to(rate[:, None], count.shape).reshape(locations, -1)
+    empty = count.reshape(locations, -1) == 0
+    # The first and last months may be partial, and nothing is known beyond them.
+    first, last = np.flatnonzero(~empty.all(axis=0))[[0, -1]]
+    inside = (np.arange(empty.shape[1]) > first) & (np.arange(empty.shape[1]) < last)
+
+    run = np.cumsum(~empty, axis=1) + (empty.shape[1] + 1) * np.arange(locations)[:, None]
+    missing = np.bincount(run.ravel(), (expected * empty).ravel())[run]
+    gappy = years.sum(axis=1) < COMPLETE * inside.sum()
+    observed = inside & ~(empty & (missing > GAP_PEAKS) & gappy[:, None])
+    observed = observed.reshape(count.shape) & (years > 0)[:, None]
+    undated = 1 - years.sum(axis=1) / np.maximum(observed.sum(axis=(1, 2)), 1)
+    return observed, np.maximum(undated, 0)

@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from evx_hpc.store.provenance import FORMAT_VERSION, check_version
 
-LONGEST = 1 << 17  # bytes
+LONGEST = 1 << 17  # bytes at the end of a page, within which its mark is looked for
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,8 @@ class Table:
 
 @dataclass(frozen=True)
 class Mark:
+    """The last line of a page, from which a later run can tell whether it is up to date."""
+
     key: str
     concerns: list[str]  # what the checks that need attention found
 
@@ -46,11 +48,11 @@ class Mark:
             file.seek(max(file.seek(0, os.SEEK_END) - LONGEST, 0))
             if found := re.search(rb"<!-- evx-hpc ([0-9A-F]+) -->\n\Z", file.read()):
                 fields = json.loads(base64.b16decode(found[1]))
-                check_version(fields.pop("format_version"), page)
-                return cls(**fields)
+                check_version(fields["format_version"], page)
+                return cls(fields["key"], fields["concerns"])
         return None
 
     def line(self) -> str:
         """Encoded, so that no user's text can end the comment."""
-        content = json.dumps({"format_version": FORMAT_VERSION} | asdict(self))
-        return f"<!-- evx-hpc {base64.b16encode(content.encode()).decode()} -->\n"
+        fields = {"format_version": FORMAT_VERSION, "key": self.key, "concerns": self.concerns}
+        return f"<!-- evx-hpc {base64.b16encode(json.dumps(fields).encode()).decode()} -->\n"

@@ -68,36 +68,36 @@ def picture(draw: Callable[[Figure], None], alt: str, size: tuple[float, float] 
         canvas = FigureCanvasAgg(figure)
         draw(figure)
         if not any(axes.get_subplotspec() for axes in figure.axes):
-            figure.set_layout_engine("none")  # a plate places its own axes
+            figure.set_layout_engine("none")  # a chart places its own axes
         canvas.draw()  # type: ignore[no-untyped-call]
     image, pixels = io.BytesIO(), canvas.buffer_rgba()  # type: ignore[no-untyped-call]
     Image.fromarray(np.asarray(pixels)).convert("RGB").save(image, "png", compress_level=3)
     return Picture(f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}", alt)
 
 
-def picture_of(plate: Chart) -> Picture:
-    """A plate for a page, which gives the title and the caption itself."""
-    return picture(plate.draw, plate.title, plate.size)
+def picture_of(chart: Chart) -> Picture:
+    """A chart for a page, which gives the title and the caption itself."""
+    return picture(chart.draw, chart.title, chart.size)
 
 
-def by_section(plates: Iterable[Chart]) -> dict[str, list[tuple[Chart, Picture]]]:
-    """Each plate with its picture, under its heading."""
+def by_section(charts: Iterable[Chart]) -> dict[str, list[tuple[Chart, Picture]]]:
+    """Each chart with its picture, under its heading."""
     sections: dict[str, list[tuple[Chart, Picture]]] = {}
-    for plate in plates:
-        sections.setdefault(plate.section, []).append((plate, picture_of(plate)))
+    for chart in charts:
+        sections.setdefault(chart.section, []).append((chart, picture_of(chart)))
     return sections
 
 
-def figure_of(plate: Chart) -> Figure:
-    """A plate that stands alone, with its title above and its caption below."""
-    width, height = plate.size
-    title = textwrap.wrap(plate.title, int(9.5 * width))
-    caption = textwrap.wrap(plate.caption, int(15 * width))
+def figure_of(chart: Chart) -> Figure:
+    """A chart that stands alone, with its title above and its caption below."""
+    width, height = chart.size
+    title = textwrap.wrap(chart.title, int(9.5 * width))
+    caption = textwrap.wrap(chart.caption, int(15 * width))
     above, below = 0.15 + 0.22 * len(title), 0.15 + 0.15 * len(caption)
     whole = above + height + below
     with matplotlib.style.context(["default", STYLE]):
-        figure = Figure(figsize=plate.size)
-        plate.draw(figure)
+        figure = Figure(figsize=chart.size)
+        chart.draw(figure)
         figure.set_size_inches(width, whole)
         for axes in figure.axes:
             left, bottom, across, up = axes.get_position(original=True).bounds
@@ -109,14 +109,14 @@ def figure_of(plate: Chart) -> Figure:
     return figure
 
 
-def save_plate(plate: Chart, path: Path) -> None:
+def save_plate(chart: Chart, path: Path) -> None:
     """Write a PNG or a PDF, as the suffix says."""
     kind = path.suffix.lower().removeprefix(".")
     if kind not in ("png", "pdf"):
         raise InputError(f"{path}: a figure is saved as PNG or PDF. End the name in .png or .pdf.")
-    figure = figure_of(plate)
+    figure = figure_of(chart)
     # With no date in it, the same figure is the same file.
-    metadata = {"Title": plate.title} | ({"CreationDate": None} if kind == "pdf" else {})
+    metadata = {"Title": chart.title} | ({"CreationDate": None} if kind == "pdf" else {})
     with matplotlib.style.context(["default", STYLE]), replacing(path) as temporary:
         figure.savefig(temporary, format=kind, dpi=DOTS_PER_INCH, metadata=metadata)
 

@@ -14,7 +14,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import evx_hpc
-from evx_hpc.report import atlas
+from evx_hpc.report.atlas import page as atlas
 from tests.running import site_table
 
 LAPTOP, PHONE = (1280, 800), (390, 800)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from evx_hpc.marginal.quality import Quality
-from evx_hpc.report import atlas
+from evx_hpc.report.atlas import page as atlas
 from evx_hpc.report.atlas.levels import Extent, Levels
 from tests.report.browsing import (
     PHONE,

@@ -1,5 +1,4 @@
-"""report.html: the answer, whether to trust it, and a basin's values to browse."""
+"""report.html: the answer, whether to trust it, and a basin's values to browse.
 
-from evx_hpc.report.atlas.page import page
-
-__all__ = ["page"]
+`levels` arranges the return values and decides how many fit; `page` fills the `templates`.
+"""

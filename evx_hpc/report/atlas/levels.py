@@ -101,6 +101,10 @@ class Levels:
         pairs = [(sector, month) for month in months for sector in sectors] if crossed else []
         return [(0, 0), *((s, 0) for s in sectors), *((0, m) for m in months), *pairs]
 
+    def label(self, sector: int, season: int) -> str:
+        parts = [self.sectors[sector]] * (sector > 0) + [self.seasons[season]] * (season > 0)
+        return ", ".join(parts) or "All"
+
 
 @dataclass(frozen=True)
 class Extent:
@@ -126,17 +130,14 @@ class Extent:
         if stride > 1:
             rule = f"one in {stride}" + (" along each axis" if sites.grid else "")
             omissions.append(f"It has {locations.size:,} of the {sea.size:,} locations: {rule}.")
-        peaks = (
-            FEWEST_PEAKS
-            + min(max(room // locations.size - each, 0), PEAK_ROOM // locations.size) // 4
-        )
-        return cls(sets, locations, stride, peaks, omissions)
+        spare = min(max(room // locations.size - each, 0), PEAK_ROOM // locations.size)
+        return cls(sets, locations, stride, FEWEST_PEAKS + spare // 4, omissions)
 
 
 def _bytes_each(levels: Levels, sets: int) -> int:
-    """What one location takes in `payload.arrays`."""
+    """What one location takes in the page's arrays."""
     floats: int = sets * levels.level[0, 0, 0].size + levels.curve[0].size + FEWEST_PEAKS
-    counts_and_flags, position_years_and_regression = 5 * sets, 40
+    counts_and_flags, position_years_and_regression = (4 + 2) * sets, 40
     return 4 * floats + counts_and_flags + position_years_and_regression
 
 
@@ -144,9 +145,7 @@ def _thinned(sea: Ints, sites: Sites, stride: int, kept: int) -> Ints:
     if not sites.grid:
         return sea[int(np.searchsorted(sea, kept)) % stride :: stride]
     (row, column), (kept_row, kept_column) = (np.divmod(x, sites.grid[1]) for x in (sea, kept))
-    return np.extract(
-        ((row - kept_row) % stride == 0) & ((column - kept_column) % stride == 0), sea
-    )
+    return sea[((row - kept_row) % stride == 0) & ((column - kept_column) % stride == 0)]
 
 
 def number(value: float, decimals: int) -> str:
@@ -155,19 +154,6 @@ def number(value: float, decimals: int) -> str:
 
 def span(ends: Iterable[float], decimals: int) -> str:
     return UNBROKEN_TO.join(number(end, decimals) for end in ends)
-
-
-def years(period: float) -> str:
-    return f"{period:,.10g} year{'s' * (period != 1)}"
-
-
-def reasons(flags: int) -> str:
-    return "; ".join(meaning for flag, meaning in FLAGS.items() if flags & flag)
-
-
-def set_label(levels: Levels, sector: int, season: int) -> str:
-    parts = [levels.sectors[sector]] * (sector > 0) + [levels.seasons[season]] * (season > 0)
-    return ", ".join(parts) or "All"
 
 
 def place(sites: Sites, location: int) -> str:

@@ -20,28 +20,174 @@ from evx_hpc.marginal.model import FittedModel
 from evx_hpc.marginal.quality import Quality
 from evx_hpc.marginal.return_values.associated import period_regression
 from evx_hpc.report import pictures
-from evx_hpc.report.atlas import levels as wording
-from evx_hpc.report.atlas.levels import (
-    FLAGS,
-    ROOM,
-    Extent,
-    Levels,
-    number,
-    reasons,
-    set_label,
-    span,
-)
+from evx_hpc.report.atlas.levels import FLAGS, ROOM, Extent, Levels, number, place, span
 from evx_hpc.report.input import ReportInput
 from evx_hpc.report.pages import render, settings_text
 from evx_hpc.report.parts import Chart
 from evx_hpc.text import csv_text
 
 LOCATIONS_AT_ONCE = 500
+SCRIPTS = ("data", "text", "position", "plots", "map", "site", "table", "download", "main")
 
-OURS = ("data", "text", "position", "plots", "map", "site", "table", "download", "main")
+
+def page(
+    inputs: ReportInput, verdicts: Sequence[Verdict], charts: Sequence[Chart], *, room: int = ROOM
+) -> str:
+    """report.html, with at most `room` bytes of results to browse."""
+    model, about = inputs.model, inputs.values.attrs
+    levels = Levels.of(inputs.values)
+    extent = Extent.fitting(levels, model.peaks.sites, room)
+    description = _description(model, levels, extent)
+    regression = _regression_table(model, extent.locations)
+    return render(
+        "evx_hpc.report.atlas",
+        "report.html",
+        inputs=inputs,
+        response=model.peaks.response,
+        record=_record(inputs),
+        levels=levels,
+        periods=[f"{period:,.10g} year{'s' * (period != 1)}" for period in levels.periods],
+        answer=Answer.of(levels, None if regression is None else regression[description["first"]]),
+        place=place(model.peaks.sites, levels.severest),
+        has_peak_period=regression is not None,
+        checks={state.value: [v for v in verdicts if v.state is state] for state in State},
+        warnings=about.get("warnings", "").splitlines(),
+        intervals=about.get("intervals", ""),
+        omissions=extent.omissions,
+        sections=pictures.by_section(charts),
+        facts=_facts(inputs),
+        settings=settings_text(inputs.config.model_dump(mode="json", exclude_none=True)),
+        description=description,
+        arrays=_arrays(model, levels, extent, regression),
+        scripts=_scripts(),
+    )
 
 
-def layout(sites: Sites) -> str:
+@dataclass(frozen=True)
+class Cell:
+    """A level with what goes with it. What cannot be given is empty."""
+
+    level: str = ""
+    limits: str = ""
+    peak_period: str = ""
+
+    @classmethod
+    def of(cls, bounds: Floats, decimals: int, regression: Floats | None) -> Self:
+        level, *limits = bounds.tolist()
+        if not np.isfinite(level):
+            return cls()
+        peak_period = ""
+        if regression is not None and level > 0 and np.isfinite(regression).all():
+            intercept, slope, low, high = regression.tolist()
+            median, *ends = np.exp(intercept + slope * np.log(level) + np.array([0, low, high]))
+            peak_period = f"{median:.1f} s ({span(ends, 1)})"
+        return cls(number(level, decimals), span(limits, decimals), peak_period)
+
+
+@dataclass(frozen=True)
+class Row:
+    label: str
+    flagged: bool
+    exceedances: int
+    cells: list[Cell]  # by period
+
+
+@dataclass(frozen=True)
+class Answer:
+    """At the most severe location."""
+
+    rows: list[Row]  # the first is for all sectors and seasons
+    failed: bool
+    reasons: str  # why some rows are flagged
+    ranges: list[str]  # by period, over all the locations; empty for one
+    flagged_locations: int
+
+    @classmethod
+    def of(cls, levels: Levels, regression: Floats | None) -> Self:
+        """`regression` is that location's row of `_regression_table`."""
+        site, decimals, sets = levels.severest, levels.decimals, levels.sets(crossed=False)
+        level, flags = levels.level[site], levels.flags[site]
+        rows = [
+            Row(
+                levels.label(*each),
+                bool(flags[each]),
+                int(levels.exceedances[site][each]),
+                [Cell.of(bounds, decimals, regression) for bounds in level[each]],
+            )
+            for each in sets
+        ]
+        raised = int(np.bitwise_or.reduce([flags[each] for each in sets]))
+        overall = levels.level[levels.sea, 0, 0, :, 0]
+        ends = zip(np.fmin.reduce(overall), np.fmax.reduce(overall), strict=True)
+        return cls(
+            rows,
+            bool(flags[0, 0] & Quality.FIT_FAILED.value),
+            "; ".join(meaning for flag, meaning in FLAGS.items() if raised & flag),
+            [
+                span(end, decimals) if len(overall) > 1 and np.isfinite(end[0]) else ""
+                for end in ends
+            ],
+            int(np.count_nonzero(levels.flags[levels.sea, 0, 0])),
+        )
+
+
+def _facts(inputs: ReportInput) -> list[tuple[str, str]]:
+    model, about = inputs.model, inputs.values.attrs
+    peaks = model.peaks
+    units = peaks.response.units or "units not given"
+    return [
+        ("Data", peaks.source),
+        ("Variable", f"{peaks.response.name}: {peaks.response.long_name} ({units})"),
+        ("Record", _record(inputs)),
+        ("Covariates", covariates_in_words(model.domain)),
+        *(("Form", sentence) for sentence in form_in_words(model)),
+        ("Threshold", threshold_in_words(model, inputs.config.threshold.value)),
+        ("Bias correction", about["bias_correction"]),
+        ("Dissipation", about["dissipation"]),
+    ]
+
+
+def _record(inputs: ReportInput) -> str:
+    peaks, observed = inputs.model.peaks, inputs.model.observed
+    years = peaks.years[observed]
+    ends = np.round([min(years), max(years)], 1)
+    length = " to ".join(dict.fromkeys(f"{end:.4g}" for end in ends))
+    where = f"{observed.size:,} locations" if observed.size > 1 else "one site"
+    return f"{peaks.storms:,} storms at {where} in {length} years"
+
+
+def _description(model: FittedModel, levels: Levels, extent: Extent) -> dict[str, Any]:
+    """All but the large arrays, for JSON."""
+    sites, response = model.peaks.sites, model.peaks.response
+    grid = None
+    if sites.grid:
+        columns = sites.grid[1]
+        grid = {"lon": _listed(sites.lon[:columns]), "lat": _listed(sites.lat[::columns])}
+    return {
+        "csv": {"variable": csv_text(response.name), "units": csv_text(response.units)},
+        "units": response.units,
+        "layout": _layout(sites),
+        "grid": grid,
+        "earthRadius": EARTH_RADIUS,
+        "stride": extent.stride,
+        "first": int(np.searchsorted(extent.locations, levels.severest)),
+        "periods": levels.periods,
+        "curvePeriods": levels.curve_periods,
+        "sectors": levels.sectors,
+        "seasons": levels.seasons,
+        "sets": extent.sets,
+        "setLabels": [levels.label(*each) for each in extent.sets],
+        "bounds": levels.level.shape[-1],
+        "decimals": levels.decimals,
+        "flags": [
+            {"bit": flag.value, "name": str(flag.name).lower(), "meaning": meaning}
+            for flag, meaning in FLAGS.items()
+        ],
+        "failed": Quality.FIT_FAILED.value,
+    }
+
+
+def _layout(sites: Sites) -> str:
     """How the locations are drawn: site, grid, points, or a transect along lon or lat."""
     if len(sites) == 1:
         return "site"
@@ -55,45 +201,14 @@ def layout(sites: Sites) -> str:
     return "grid" if sites.grid else "points"
 
 
-def description(model: FittedModel, levels: Levels, extent: Extent) -> dict[str, Any]:
-    """All but the large arrays, for JSON."""
-    sites, response = model.peaks.sites, model.peaks.response
-    grid = None
-    if sites.grid:
-        columns = sites.grid[1]
-        grid = {"lon": _listed(sites.lon[:columns]), "lat": _listed(sites.lat[::columns])}
-    return {
-        "csv": {"variable": csv_text(response.name), "units": csv_text(response.units)},
-        "units": response.units,
-        "layout": layout(sites),
-        "grid": grid,
-        "earthRadius": EARTH_RADIUS,
-        "stride": extent.stride,
-        "first": int(np.searchsorted(extent.locations, levels.severest)),
-        "periods": levels.periods,
-        "curvePeriods": levels.curve_periods,
-        "sectors": levels.sectors,
-        "seasons": levels.seasons,
-        "sets": extent.sets,
-        "setLabels": [set_label(levels, *each) for each in extent.sets],
-        "bounds": levels.level.shape[-1],
-        "decimals": levels.decimals,
-        "flags": [
-            {"bit": flag.value, "name": str(flag.name).lower(), "meaning": meaning}
-            for flag, meaning in FLAGS.items()
-        ],
-        "failed": Quality.FIT_FAILED.value,
-    }
-
-
-def regression_table(model: FittedModel, locations: Ints) -> Floats | None:
+def _regression_table(model: FittedModel, locations: Ints) -> Floats | None:
     """(locations, 4): intercept, slope, low and high, as the page holds them."""
     if (fit := period_regression(model, locations)) is None:
         return None
     return np.stack([fit.intercept, fit.slope, fit.low, fit.high], axis=1).astype(np.float32)
 
 
-def arrays(
+def _arrays(
     model: FittedModel, levels: Levels, extent: Extent, regression: Floats | None
 ) -> dict[str, str]:
     """Little-endian arrays as base64. The first axis is the page's locations, except in `sea`."""
@@ -136,144 +251,11 @@ def _listed(values: Floats) -> list[float | None]:
     return [None if math.isnan(value) else value for value in values.tolist()]
 
 
-@dataclass(frozen=True)
-class Cell:
-    """A level with what goes with it. What cannot be given is empty."""
-
-    level: str = ""
-    limits: str = ""
-    peak_period: str = ""
-
-    @classmethod
-    def of(cls, bounds: Floats, decimals: int, regression: Floats | None) -> Self:
-        level, *limits = bounds.tolist()
-        if not np.isfinite(level):
-            return cls()
-        peak_period = ""
-        if regression is not None and level > 0 and np.isfinite(regression).all():
-            intercept, slope, low, high = regression.tolist()
-            median, *ends = np.exp(intercept + slope * np.log(level) + np.array([0, low, high]))
-            peak_period = f"{median:.1f} s ({span(ends, 1)})"
-        return cls(number(level, decimals), span(limits, decimals), peak_period)
-
-
-@dataclass(frozen=True)
-class Row:
-    label: str
-    flagged: bool
-    exceedances: int
-    cells: list[Cell]  # by period
-
-
-@dataclass(frozen=True)
-class Answer:
-    """At the most severe location."""
-
-    rows: list[Row]  # the first is for all sectors and seasons
-    failed: bool
-    doubts: str  # why some rows are flagged
-    ranges: list[str]  # by period, over all the locations; empty for one
-    flagged_locations: int
-
-    @classmethod
-    def of(cls, levels: Levels, regression: Floats | None) -> Self:
-        """`regression` is that location's row of `payload.regression_table`."""
-        site, decimals, sets = levels.severest, levels.decimals, levels.sets(crossed=False)
-        level, flags = levels.level[site], levels.flags[site]
-        rows = [
-            Row(
-                set_label(levels, *each),
-                bool(flags[each]),
-                int(levels.exceedances[site][each]),
-                [Cell.of(bounds, decimals, regression) for bounds in level[each]],
-            )
-            for each in sets
-        ]
-        overall = levels.level[levels.sea, 0, 0, :, 0]
-        ends = zip(np.fmin.reduce(overall), np.fmax.reduce(overall), strict=True)
-        return cls(
-            rows,
-            bool(flags[0, 0] & Quality.FIT_FAILED.value),
-            reasons(int(np.bitwise_or.reduce([flags[each] for each in sets]))),
-            [
-                span(end, decimals) if len(overall) > 1 and np.isfinite(end[0]) else ""
-                for end in ends
-            ],
-            int(np.count_nonzero(levels.flags[levels.sea, 0, 0])),
-        )
-
-
-def facts(evidence: ReportInput) -> list[tuple[str, str]]:
-    model, about = evidence.model, evidence.values.attrs
-    peaks = model.peaks
-    units = peaks.response.units or "units not given"
-    return [
-        ("Data", peaks.source),
-        ("Variable", f"{peaks.response.name}: {peaks.response.long_name} ({units})"),
-        ("Record", record(evidence)),
-        ("Covariates", covariates_in_words(model.domain)),
-        *(("Form", sentence) for sentence in form_in_words(model)),
-        ("Threshold", threshold_in_words(model, evidence.config.threshold.value)),
-        ("Bias correction", about["bias_correction"]),
-        ("Dissipation", about["dissipation"]),
-    ]
-
-
-def record(evidence: ReportInput) -> str:
-    peaks, observed = evidence.model.peaks, evidence.model.observed
-    years = peaks.years[observed]
-    length = " to ".join(
-        dict.fromkeys(f"{end:.4g}" for end in np.round([min(years), max(years)], 1))
-    )
-    where = f"{observed.size:,} locations" if observed.size > 1 else "one site"
-    return f"{peaks.storms:,} storms at {where} in {length} years"
-
-
-def plotly_script() -> str:
-    """Found without importing plotly, whose Python side is slow to load and is not used."""
-    file = distribution("plotly").locate_file("plotly/package_data/plotly.min.js")
-    return _inline(Path(str(file)).read_text(encoding="utf-8"))
-
-
-def atlas_script() -> str:
-    """Our files, in one scope."""
+def _scripts() -> list[str]:
+    """plotly.js, found without importing its slow Python side; and our files, in one scope."""
+    plotly = Path(str(distribution("plotly").locate_file("plotly/package_data/plotly.min.js")))
     folder = files("evx_hpc.report.atlas") / "templates"
-    return _inline("\n".join((folder / f"{name}.js").read_text(encoding="utf-8") for name in OURS))
-
-
-def _inline(script: str) -> str:
-    """Even inside a string, these would end the script element or hide its end."""
-    return re.sub(r"<(?=/script|!--)", r"\\x3c", script, flags=re.IGNORECASE)
-
-
-def page(
-    evidence: ReportInput, verdicts: Sequence[Verdict], plates: Sequence[Chart], *, room: int = ROOM
-) -> str:
-    """report.html, with at most `room` bytes of results to browse."""
-    model, about = evidence.model, evidence.values.attrs
-    levels = Levels.of(evidence.values)
-    extent = Extent.fitting(levels, model.peaks.sites, room)
-    about = description(model, levels, extent)
-    regression = regression_table(model, extent.locations)
-    return render(
-        "evx_hpc.report.atlas",
-        "report.html",
-        evidence=evidence,
-        response=model.peaks.response,
-        record=record(evidence),
-        levels=levels,
-        periods=[wording.years(period) for period in levels.periods],
-        answer=Answer.of(levels, None if regression is None else regression[about["first"]]),
-        place=wording.place(model.peaks.sites, levels.severest),
-        has_peak_period=regression is not None,
-        checks={state.value: [v for v in verdicts if v.state is state] for state in State},
-        warnings=about.get("warnings", "").splitlines(),
-        intervals=about.get("intervals", ""),
-        omissions=extent.omissions,
-        sections=pictures.by_section(plates),
-        facts=facts(evidence),
-        settings=settings_text(evidence.config.model_dump(mode="json", exclude_none=True)),
-        description=about,
-        arrays=arrays(model, levels, extent, regression),
-        scripts=[plotly_script(), atlas_script()],
-    )
+    ours = "\n".join((folder / f"{name}.js").read_text(encoding="utf-8") for name in SCRIPTS)
+    # Even inside a string, these would end the script element or hide its end.
+    ending = re.compile(r"<(?=/script|!--)", re.IGNORECASE)
+    return [ending.sub(r"\\x3c", script) for script in (plotly.read_text(encoding="utf-8"), ours)]

@@ -17,17 +17,32 @@ from evx_hpc.text import visible
 
 PARAMETERS = ("threshold", "rate", "shape", "scale")
 POOLED_PEAKS = 16_000  # more locations than hold this many add time, but little information
+COMPASS = (8, 1, 2, 7, 0, 3, 6, 5, 4)  # `Domain.sectors` in reading order, with "all" in the middle
+BY = {"sectors": "by direction", "months": "by month"}
 
 
 class FigureContext:
-    def __init__(self, evidence: ReportInput) -> None:
-        self.evidence, self.model, self.seed = evidence, evidence.model, evidence.config.seed
+    def __init__(self, inputs: ReportInput) -> None:
+        self.inputs, self.model, self.seed = inputs, inputs.model, inputs.config.seed
         self.domain, self.sites = self.model.domain, self.model.peaks.sites
         response = self.model.peaks.response
         self.quantity = _short(response.long_name or response.name, 48)
         self.units = _short(response.units, 16) or "units unknown"
         self.level_label = f"{self.quantity[:1].upper()}{self.quantity[1:]} ({self.units})"
         self.many = len(self.sites) > 1
+
+    @property
+    def splits(self) -> list[str]:
+        """Those of "sectors" and "months" that the model tells apart."""
+        covariates = {"sectors": "direction", "months": "season"}
+        return [split for split, name in covariates.items() if name in self.domain]
+
+    def sets(self, split: str) -> dict[str, tuple[int, int]]:
+        """The title and the (sector, season) indices of each panel of a split, in reading order."""
+        sectors, seasons = self.domain.sectors, self.domain.seasons
+        if split == "months":
+            return {seasons[n].label: (0, n) for n in range(1, 13)}
+        return {f"From {sectors[n].label}" if n else "All directions": (n, 0) for n in COMPASS}
 
     def parameter_label(self, name: str, rate_unit: str = "per year") -> str:
         unit = {"rate": rate_unit, "shape": "no unit"}.get(name, self.units)
@@ -62,12 +77,12 @@ class FigureContext:
     @cached_property
     def flagged(self) -> Bools:
         """(locations,)"""
-        return is_flagged(self.evidence.values["quality"].to_numpy().ravel())
+        return is_flagged(self.inputs.values["quality"].to_numpy().ravel())
 
     @cached_property
     def set_flagged(self) -> Bools:
         """(sectors, seasons, locations)"""
-        quality = self.evidence.values["set_quality"].transpose("sector", "season", ...)
+        quality = self.inputs.values["set_quality"].transpose("sector", "season", ...)
         return is_flagged(quality.to_numpy().reshape(*quality.shape[:2], -1))
 
     def spread(self, side: int) -> Ints:
@@ -106,7 +121,7 @@ class FigureContext:
         return self.spread(min(max(math.isqrt(int(POOLED_PEAKS / each)), 2), 8))
 
     @cached_property
-    def surprises(self) -> RankedResiduals:
+    def residuals(self) -> RankedResiduals:
         return RankedResiduals.of(self.model, self.pooled)
 
     @property

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 from matplotlib.artist import Artist
@@ -15,10 +16,10 @@ from evx_hpc.report.pictures import BLUE, GREEN, GREY, VERMILION
 
 WIDTH = 9.0
 LEFT, RIGHT, BELOW, ABOVE, KEY = 0.85, 0.2, 0.55, 0.1, 0.35
+BAND = "#c2ddec"
 SERIES = ((BLUE, "-"), (VERMILION, "--"), (GREEN, "-."))  # they differ in print, too
 FLAG: dict[str, Any] = {"marker": "o", "mfc": "white", "mec": "black", "mew": 0.5, "ls": "none"}
 
-COMPASS = (8, 1, 2, 7, 0, 3, 6, 5, 4)  # `Domain.sectors` in reading order, with "all" in the middle
 Ticks = Mapping[float, str]
 
 
@@ -32,25 +33,21 @@ def size_for(rows: int, height: float) -> tuple[float, float]:
     return WIDTH, rows * (BELOW + height + ABOVE) + KEY
 
 
-def panel(figure: Figure, row: int, column: int, shape: tuple[int, int], height: float) -> Axes:
-    rows, columns = shape
-    pitch = WIDTH / columns
-    bottom = BELOW + (rows - 1 - row) * (BELOW + height + ABOVE)
-    axes = axes_at(figure, column * pitch + LEFT, bottom, pitch - LEFT - RIGHT, height)
-    axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], min_n_ticks=3))
-    axes.ticklabel_format(useOffset=False)
-    # Left to place these itself, matplotlib measures every tick label again.
-    axes.xaxis.set_label_coords(0.5, -0.3 / height)
-    axes.yaxis.set_label_coords(-0.62 / (pitch - LEFT - RIGHT), 0.5)
-    axes.set_title("", y=1)
-    return axes
-
-
 def panels(figure: Figure, rows: int, columns: int, height: float) -> list[Axes]:
     """In reading order."""
-    shape = (rows, columns)
-    return [panel(figure, *divmod(n, columns), shape, height) for n in range(rows * columns)]
+    pitch, found = WIDTH / columns, []
+    for row, column in product(range(rows), range(columns)):
+        bottom = BELOW + (rows - 1 - row) * (BELOW + height + ABOVE)
+        axes = axes_at(figure, column * pitch + LEFT, bottom, pitch - LEFT - RIGHT, height)
+        axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+        axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], min_n_ticks=3))
+        axes.ticklabel_format(useOffset=False)
+        # Left to place these itself, matplotlib measures every tick label again.
+        axes.xaxis.set_label_coords(0.5, -0.3 / height)
+        axes.yaxis.set_label_coords(-0.62 / (pitch - LEFT - RIGHT), 0.5)
+        axes.set_title("", y=1)
+        found.append(axes)
+    return found
 
 
 def key(axes: Axes, entries: Sequence[tuple[Artist, str]]) -> None:
@@ -87,7 +84,7 @@ class Panels:
 
     def frame(
         self,
-        tile: Panel,
+        panel: Panel,
         title: str,
         across: Ticks,
         up: Ticks,
@@ -95,9 +92,9 @@ class Panels:
         grid: bool,
     ) -> None:
         """The outline, title and ticks. `labels` says whether those across and up are written."""
-        left, bottom, right, top = tile.box.extents
-        xs = [tile.to_inches.transform((x, 0))[0] for x in across]
-        ys = [tile.to_inches.transform((0, y))[1] for y in up]
+        left, bottom, right, top = panel.box.extents
+        xs = [panel.to_inches.transform((x, 0))[0] for x in across]
+        ys = [panel.to_inches.transform((0, y))[1] for y in up]
         edges = [[(left, bottom), (right, bottom), (right, top), (left, top), (left, bottom)]]
         edges += [[(x, bottom), (x, bottom - 0.04)] for x in xs]
         edges += [[(left, y), (left - 0.04, y)] for y in ys]

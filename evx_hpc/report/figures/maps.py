@@ -62,7 +62,7 @@ class Maps:
         span: Floats | None = None,
     ) -> None:
         """`labels` are the colour bars'. A shared one covers `span`, or else the layers."""
-        mosaic = Panels(figure, self.size)
+        panels = Panels(figure, self.size)
         every = np.array([layer.values for layer in layers])
         shared = _colours(every if span is None else span, layers[0].least_range)
         across = _ticks(self.sites.lon, self.limits.intervalx, self.width / 0.7, longitude)
@@ -73,11 +73,11 @@ class Maps:
             row, column = divmod(index, self.columns)
             left = first + column * (self.width + self.gap)
             bottom = self.foot + (self.rows - row) * self.pitch - TITLE - self.height
-            tile = Panel(Bbox.from_bounds(left, bottom, self.width, self.height), self.limits)
+            panel = Panel(Bbox.from_bounds(left, bottom, self.width, self.height), self.limits)
             colours = _colours(layer.values, layer.least_range) if self.apart else shared
-            self._paint(mosaic, tile, layer, colours)
+            self._paint(panels, panel, layer, colours)
             lowest = self.apart or index + self.columns >= len(layers)
-            mosaic.frame(tile, layer.title, across, up, (lowest, column == 0), grid=False)
+            panels.frame(panel, layer.title, across, up, (lowest, column == 0), grid=False)
             if self.apart:
                 _bar(figure, left, bottom - TICKS - 0.17, self.width, colours, labels[index])
         if not self.apart:
@@ -98,8 +98,8 @@ class Maps:
         aspect = extent.height / (extent.width * squeeze)
         return extent, extent.expanded(max(aspect / 2, 1), max(0.15 / aspect, 1))
 
-    def _paint(self, mosaic: Panels, tile: Panel, layer: Layer, colours: ScalarMappable) -> None:
-        at = tile.to_inches.transform(np.column_stack([self.lon, self.lat]))
+    def _paint(self, panels: Panels, panel: Panel, layer: Layer, colours: ScalarMappable) -> None:
+        at = panel.to_inches.transform(np.column_stack([self.lon, self.lat]))
         scale = {"cmap": colours.cmap, "norm": colours.norm}
         if self.sites.grid:
             columns = self.sites.grid[1]
@@ -107,8 +107,8 @@ class Maps:
                 _pixels(self.lat[::columns], *self.extent.intervaly),
                 _pixels(self.lon[:columns], *self.extent.intervalx),
             )
-            left, bottom, right, top = self.extent.transformed(tile.to_inches).extents
-            mosaic.axes.imshow(
+            left, bottom, right, top = self.extent.transformed(panel.to_inches).extents
+            panels.axes.imshow(
                 layer.values.reshape(self.sites.grid)[pixels],
                 extent=(left, right, bottom, top),
                 origin="lower",
@@ -118,7 +118,7 @@ class Maps:
             )
         else:
             area = float(np.clip(2000 * self.width * self.height / len(at), 3, 55))
-            mosaic.axes.scatter(
+            panels.axes.scatter(
                 at[:, 0],
                 at[:, 1],
                 area,
@@ -132,7 +132,7 @@ class Maps:
             # One mark stands for its close neighbours, or a fine grid would be all marks.
             square = (marked // STIPPLE).astype(int) @ [1, 1000]
             marked = marked[np.unique(square, return_index=True)[1]]
-            mosaic.axes.plot(*marked.T, ms=2.6, gid="flagged", **FLAG)
+            panels.axes.plot(*marked.T, ms=2.6, gid="flagged", **FLAG)
 
 
 def _pixels(lines: Floats, low: float, high: float) -> Ints:

@@ -7,8 +7,7 @@ from matplotlib.figure import Figure
 
 from evx_hpc.arrays import Floats
 from evx_hpc.report.figures import layout
-from evx_hpc.report.figures.context import FigureContext
-from evx_hpc.report.figures.layout import COMPASS
+from evx_hpc.report.figures.context import BY, FigureContext
 from evx_hpc.report.figures.maps import HOW_TO_READ, Layer, Maps
 from evx_hpc.report.parts import Chart
 from evx_hpc.report.pictures import BLUE, VERMILION
@@ -18,66 +17,32 @@ USUAL_PERIOD = 100.0
 HEIGHT = 2.6
 
 
-class Maxima:
-    """`period_maximum` at the period nearest 100 years: its lowest, middle and highest quantile."""
-
-    def __init__(self, subject: FigureContext) -> None:
-        self.subject, values = subject, subject.evidence.values
-        periods, quantiles = values["period"].to_numpy(), values["quantile"].to_numpy()
-        self.period = float(periods[np.argmin(abs(np.log(periods / USUAL_PERIOD)))])
-        middle = float(quantiles[np.argmin(abs(quantiles - 0.5))])
-        named = {"lower": quantiles.min(), "middle": middle, "upper": quantiles.max()}
-        self.quantiles = {n: float(q) for n, q in named.items() if n == "middle" or q != middle}
-        self.title = f"Largest {subject.quantity} in {self.period:,g} years"
-        self.meaning = "The spread is that of the storms" + (
-            " and of the fit together."
-            if subject.evidence.uncertainty.ensemble
-            else " alone: with no resamples, it leaves out the uncertainty of the fit."
-        )
-
-    def point(self, name: str) -> str:
-        return f"{100 * self.quantiles[name]:g}% point"
-
-    def table(self, name: str) -> Floats:
-        """(sectors, seasons, locations)"""
-        chosen = {"period": self.period, "quantile": self.quantiles[name]}
-        maxima = self.subject.evidence.values["period_maximum"].sel(chosen)
-        ordered = maxima.transpose("sector", "season", ...).to_numpy()
-        return ordered.reshape(*ordered.shape[:2], -1)
-
-
-def plates(subject: FigureContext) -> list[Chart]:
-    maxima = Maxima(subject)
-    splits = [
-        split
-        for split, covariate in (("sectors", "direction"), ("months", "season"))
-        if covariate in subject.domain
-    ]
-    by = {"sectors": "by direction", "months": "by month"}
-    if not subject.many:
+def charts(context: FigureContext) -> list[Chart]:
+    maxima = Maxima(context)
+    if not context.many:
         return [
             Chart(
                 f"maximum-{split}",
                 SECTION,
-                f"{maxima.title}, {by[split]}{subject.at(0)}",
+                f"{maxima.title}, {BY[split]}{context.at(0)}",
                 f"Points of the distribution of the largest peak in the period. {maxima.meaning}",
                 layout.size_for(1, HEIGHT),
                 partial(_ranges, maxima, split),
             )
-            for split in splits
+            for split in context.splits
         ]
-    maps = Maps(subject.sites, len(maxima.quantiles))
+    maps = Maps(context.sites, len(maxima.quantiles))
     caption = f"All directions and seasons together. {maxima.meaning}{HOW_TO_READ}"
     draw = partial(_overall, maxima, maps)
     found = [Chart("maximum-maps", SECTION, maxima.title, caption, maps.size, draw)]
-    for split in splits:
-        maps = Maps(subject.sites, 9 if split == "sectors" else 12)
+    for split in context.splits:
+        maps = Maps(context.sites, len(context.sets(split)))
         found += [
             Chart(
                 f"maximum-{split}-{name}",
                 SECTION,
-                f"{maxima.title}, {by[split]}: the {maxima.point(name)}",
-                f"The maps {by[split]} share one colour scale at every point of the distribution. "
+                f"{maxima.title}, {BY[split]}: the {maxima.point(name)}",
+                f"The maps {BY[split]} share one colour scale at every point of the distribution. "
                 f"{maxima.meaning}{HOW_TO_READ}",
                 maps.size,
                 partial(_split, maxima, maps, split, name),
@@ -87,36 +52,58 @@ def plates(subject: FigureContext) -> list[Chart]:
     return found
 
 
+class Maxima:
+    """`period_maximum` at the period nearest 100 years: its lowest, middle and highest quantile."""
+
+    def __init__(self, context: FigureContext) -> None:
+        self.context, values = context, context.inputs.values
+        periods, quantiles = values["period"].to_numpy(), values["quantile"].to_numpy()
+        self.period = float(periods[np.argmin(abs(np.log(periods / USUAL_PERIOD)))])
+        middle = float(quantiles[np.argmin(abs(quantiles - 0.5))])
+        named = {"lower": quantiles.min(), "middle": middle, "upper": quantiles.max()}
+        self.quantiles = {n: float(q) for n, q in named.items() if n == "middle" or q != middle}
+        self.title = f"Largest {context.quantity} in {self.period:,g} years"
+        self.meaning = "The spread is that of the storms" + (
+            " and of the fit together."
+            if context.inputs.uncertainty.ensemble
+            else " alone: with no resamples, it leaves out the uncertainty of the fit."
+        )
+
+    def point(self, name: str) -> str:
+        return f"{100 * self.quantiles[name]:g}% point"
+
+    def table(self, name: str) -> Floats:
+        """(sectors, seasons, locations)"""
+        chosen = {"period": self.period, "quantile": self.quantiles[name]}
+        maxima = self.context.inputs.values["period_maximum"].sel(chosen)
+        ordered = maxima.transpose("sector", "season", ...).to_numpy()
+        return ordered.reshape(*ordered.shape[:2], -1)
+
+
 def _overall(maxima: Maxima, maps: Maps, figure: Figure) -> None:
-    subject = maxima.subject
+    context = maxima.context
     layers = [
-        Layer(maxima.point(name), maxima.table(name)[0, 0], subject.flagged)
+        Layer(maxima.point(name), maxima.table(name)[0, 0], context.flagged)
         for name in maxima.quantiles
     ]
-    maps.draw(figure, layers, [subject.level_label])
+    maps.draw(figure, layers, [context.level_label])
 
 
 def _split(maxima: Maxima, maps: Maps, split: str, name: str, figure: Figure) -> None:
-    subject, domain = maxima.subject, maxima.subject.domain
-    if split == "sectors":
-        sets = {
-            f"From {domain.sectors[n].label}" if n else "All directions": (n, 0) for n in COMPASS
-        }
-    else:
-        sets = {domain.seasons[n].label: (0, n) for n in range(1, 13)}
+    context, sets = maxima.context, maxima.context.sets(split)
     tables = {each: maxima.table(each) for each in maxima.quantiles}
-    layers = [Layer(title, tables[name][at], subject.set_flagged[at]) for title, at in sets.items()]
+    layers = [Layer(title, tables[name][at], context.set_flagged[at]) for title, at in sets.items()]
     span = np.array([table[at] for table in tables.values() for at in sets.values()])
     middle = [tables["middle"][at] for at in sets.values()]
     low, high = np.fmin.reduce(span, axis=None), np.fmax.reduce(middle, axis=None)
     if high > low:  # one wild upper point must not turn every other map dark
         span = np.minimum(span, low + 2.5 * (high - low))
-    maps.draw(figure, layers, [subject.level_label], span)
+    maps.draw(figure, layers, [context.level_label], span)
 
 
 def _ranges(maxima: Maxima, split: str, figure: Figure) -> None:
-    subject, sectors = maxima.subject, split == "sectors"
-    arcs = subject.domain.sectors if sectors else subject.domain.seasons
+    context, sectors = maxima.context, split == "sectors"
+    arcs = context.domain.sectors if sectors else context.domain.seasons
     at = np.s_[:, 0, 0] if sectors else np.s_[0, :, 0]
     points = {name: maxima.table(name)[at] for name in maxima.quantiles}
     (axes,) = layout.panels(figure, 1, 1, HEIGHT)
@@ -128,11 +115,11 @@ def _ranges(maxima: Maxima, split: str, figure: Figure) -> None:
         colour = VERMILION if name == "middle" else BLUE
         (line,) = axes.plot(x, values, marker, color=colour, ms=7, gid=name)
         entries.append((line, maxima.point(name)))
-    if (flagged := subject.set_flagged[at]).any():
+    if (flagged := context.set_flagged[at]).any():
         (line,) = axes.plot(x[flagged], points["middle"][flagged], ms=4.5, **layout.FLAG)
         entries.append((line, "flagged"))
     axes.set_xticks(x, [arc.label for arc in arcs])
     axes.set(
-        xlabel="Direction, coming from" if sectors else "Month", ylabel=f"Level ({subject.units})"
+        xlabel="Direction, coming from" if sectors else "Month", ylabel=f"Level ({context.units})"
     )
     layout.key(axes, entries)

@@ -18,8 +18,7 @@ from evx_hpc.marginal.covariates.domain import PERIODIC
 from evx_hpc.marginal.intervals.ensemble import bounds_of
 from evx_hpc.marginal.model import averaged
 from evx_hpc.report.figures import layout
-from evx_hpc.report.figures.context import PARAMETERS, FigureContext
-from evx_hpc.report.figures.layout import COMPASS
+from evx_hpc.report.figures.context import BY, PARAMETERS, FigureContext
 from evx_hpc.report.figures.maps import HOW_TO_READ, Layer, Maps
 from evx_hpc.report.parts import Chart
 
@@ -27,78 +26,77 @@ SECTION = "Parameters"
 NAMES = ("Threshold", "Rate of exceedance", "GP shape", "GP scale")
 LEAST_RANGES = (0.0, 0.0, 0.05, 0.0)
 MEANS = "Threshold, shape and scale are means over the bins, weighted by the rate."
-
+READING = {
+    "sectors": "Each map lies on the side that its storms come from.",
+    "months": "All directions together.",
+}
 HEIGHT = 2.0
 MOST_POINTS = 24  # on one line, since the whole ensemble is evaluated at each
 WORDS = {"direction": "direction", "season": "season", "lon": "longitude", "lat": "latitude"}
 RATE_UNITS = {"direction": "per year per degree", "season": "per year per day"}
 
 
-def map_plates(subject: FigureContext) -> list[Chart]:
-    domain = subject.domain
-    if "lon" not in domain and "lat" not in domain:
+def map_charts(context: FigureContext) -> list[Chart]:
+    if "lon" not in context.domain and "lat" not in context.domain:
         return []
-    maps = Maps(subject.sites, 4, apart=True)
-    end = HOW_TO_READ + subject.what_is_held + subject.which_fit
+    maps = Maps(context.sites, 4, apart=True)
+    end = HOW_TO_READ + context.what_is_held + context.which_fit
     caption = f"All directions and seasons together. {MEANS}{end}"
-    title = f"Parameters of {subject.quantity}"
-    found = [
-        Chart("parameter-maps", SECTION, title, caption, maps.size, partial(_all, subject, maps))
-    ]
-    for covariate, suffix, count, draw, by, reading in (
-        (
-            "direction",
-            "sectors",
-            9,
-            _sectors,
-            "direction",
-            "Each map lies on the side that its storms come from.",
-        ),
-        ("season", "months", 12, _months, "month", "All directions together."),
-    ):
-        if covariate in domain:
-            maps = Maps(subject.sites, count)
-            found += [
-                Chart(
-                    f"{name}-{suffix}",
-                    SECTION,
-                    f"{NAMES[row]} by {by}, for {subject.quantity}",
-                    reading + ("" if name == "rate" else " Bins are weighted by their rate.") + end,
-                    maps.size,
-                    partial(draw, subject, maps, row),
-                )
-                for row, name in enumerate(PARAMETERS)
-            ]
+    title = f"Parameters of {context.quantity}"
+    draw = partial(_overall, context, maps)
+    found = [Chart("parameter-maps", SECTION, title, caption, maps.size, draw)]
+    for split in context.splits:
+        maps = Maps(context.sites, len(context.sets(split)))
+        for row, name in enumerate(PARAMETERS):
+            title = f"{NAMES[row]} {BY[split]}, for {context.quantity}"
+            weights = "" if name == "rate" else " Bins are weighted by their rate."
+            caption = READING[split] + weights + end
+            draw = partial(_by_set, context, maps, split, row)
+            found.append(Chart(f"{name}-{split}", SECTION, title, caption, maps.size, draw))
     return found
 
 
-def _all(subject: FigureContext, maps: Maps, figure: Figure) -> None:
-    fields = zip(NAMES, subject.set_parameters[:, 0, 0], LEAST_RANGES, strict=True)
-    layers = [Layer(name, values, subject.flagged, least) for name, values, least in fields]
-    maps.draw(figure, layers, [subject.parameter_label(name) for name in PARAMETERS])
-
-
-def _sectors(subject: FigureContext, maps: Maps, row: int, figure: Figure) -> None:
-    name, layers = PARAMETERS[row], []
-    for index in COMPASS:
-        sector = subject.domain.sectors[index]
-        values = subject.set_parameters[row, index, 0] / (sector.width if name == "rate" else 1)
-        title = f"From {sector.label}" if index else "All directions"
-        layers.append(Layer(title, values, subject.set_flagged[index, 0], LEAST_RANGES[row]))
-    maps.draw(figure, layers, [subject.parameter_label(name, "per year per degree")])
-
-
-def _months(subject: FigureContext, maps: Maps, row: int, figure: Figure) -> None:
-    layers = [
-        Layer(
-            month.label,
-            subject.set_parameters[row, 0, index],
-            subject.set_flagged[0, index],
-            LEAST_RANGES[row],
+def profile_charts(context: FigureContext) -> list[Chart]:
+    if not context.inputs.uncertainty.ensemble:
+        bands = "There are no intervals, for want of resamples."
+    elif len(context.model.fits) > 1:
+        bands = "The 95% intervals span all the thresholds of the ensemble."
+    else:
+        bands = "The intervals are 95%, from resampling the storms."
+    caption = (
+        f"{bands} Over any direction and season not shown, the rate is summed and the others are "
+        f"averaged with the rate as weight.{context.what_is_held}{context.which_fit}"
+    )
+    where = "" if context.many else context.at(0)
+    return [
+        Chart(
+            f"parameters-{name}",
+            SECTION,
+            f"Parameters of {context.quantity} against {word}{where}",
+            caption,
+            layout.size_for(2, HEIGHT),
+            partial(_draw_profiles, context, name),
         )
-        for index, month in enumerate(subject.domain.seasons[1:], start=1)
+        for name, word in WORDS.items()
+        if name in context.domain
     ]
-    maps.draw(figure, layers, [subject.parameter_label(PARAMETERS[row], "per month")])
+
+
+def _overall(context: FigureContext, maps: Maps, figure: Figure) -> None:
+    fields = zip(NAMES, context.set_parameters[:, 0, 0], LEAST_RANGES, strict=True)
+    layers = [Layer(name, values, context.flagged, least) for name, values, least in fields]
+    maps.draw(figure, layers, [context.parameter_label(name) for name in PARAMETERS])
+
+
+def _by_set(context: FigureContext, maps: Maps, split: str, row: int, figure: Figure) -> None:
+    name, layers = PARAMETERS[row], []
+    for title, (sector, season) in context.sets(split).items():
+        values, flagged = context.set_parameters[row, sector, season], context.set_flagged
+        if name == "rate" and split == "sectors":
+            values = values / context.domain.sectors[sector].width
+        layers.append(Layer(title, values, flagged[sector, season], LEAST_RANGES[row]))
+    rate_unit = RATE_UNITS["direction"] if split == "sectors" else "per month"
+    maps.draw(figure, layers, [context.parameter_label(name, rate_unit)])
 
 
 @dataclass(frozen=True)
@@ -110,62 +108,36 @@ class ParameterProfile:
     flagged: Bools  # (points,)
 
 
-def profile_plates(subject: FigureContext) -> list[Chart]:
-    if not subject.evidence.uncertainty.ensemble:
-        bands = "There are no intervals, for want of resamples."
-    elif len(subject.model.fits) > 1:
-        bands = "The 95% intervals span all the thresholds of the ensemble."
-    else:
-        bands = "The intervals are 95%, from resampling the storms."
-    caption = (
-        f"{bands} Over any direction and season not shown, the rate is summed and the others are "
-        f"averaged with the rate as weight.{subject.what_is_held}{subject.which_fit}"
-    )
-    where = "" if subject.many else subject.at(0)
-    return [
-        Chart(
-            f"parameters-{name}",
-            SECTION,
-            f"Parameters of {subject.quantity} against {word}{where}",
-            caption,
-            layout.size_for(2, HEIGHT),
-            partial(_draw, subject, name),
-        )
-        for name, word in WORDS.items()
-        if name in subject.domain
-    ]
-
-
-def _evaluated(subject: FigureContext, locations: Ints, along: str) -> tuple[Floats, Floats | None]:
+def _evaluated(context: FigureContext, locations: Ints, along: str) -> tuple[Floats, Floats | None]:
     """(4, locations, bins) estimates and (2, 4, locations, bins) limits. Space has one bin."""
-    sizes = {name: subject.domain.centres(name).size for name in PERIODIC}
+    sizes = {name: context.domain.centres(name).size for name in PERIODIC}
     shares = [np.eye(n) if name == along else np.ones((1, n)) for name, n in sizes.items()]
     unit = np.array([1, 360 / sizes[along] if along in sizes else 1, 1, 1])[:, None, None]
-    estimate = averaged(subject.model.parameters(locations), *shares)
+    estimate = averaged(context.model.parameters(locations), *shares)
     estimate = estimate.reshape(4, locations.size, -1) / unit
-    if not (ensemble := subject.evidence.uncertainty.ensemble):
+    if not (ensemble := context.inputs.uncertainty.ensemble):
         return estimate, None
     single = [share.astype(np.float32) for share in shares]
-    members = averaged(ensemble.parameters(subject.model, locations), *single).swapaxes(0, 1)
+    members = averaged(ensemble.parameters(context.model, locations), *single).swapaxes(0, 1)
     return estimate, bounds_of(members).reshape(2, *estimate.shape) / unit
 
 
-def _periodic(subject: FigureContext, name: str) -> Iterator[ParameterProfile]:
-    spatial = "lon" in subject.domain or "lat" in subject.domain
-    locations = subject.typical if spatial else np.array([subject.central])
-    estimate, band = _evaluated(subject, locations, name)
-    centres = subject.domain.centres(name)
+def _periodic(context: FigureContext, name: str) -> Iterator[ParameterProfile]:
+    spatial = "lon" in context.domain or "lat" in context.domain
+    locations = context.typical if spatial else np.array([context.central])
+    estimate, band = _evaluated(context, locations, name)
+    centres = context.domain.centres(name)
     around = np.arange(-1, centres.size + 1)  # a bin beyond each end closes the circle
     x, bins = centres[0] + around * 360 / centres.size, around % centres.size
     for row, location in enumerate(locations):
-        label = subject.place(location) if spatial else "estimate"
+        label = context.place(location) if spatial else "estimate"
         limits = None if band is None else band[:, :, row][..., bins]
         yield ParameterProfile(label, x, estimate[:, row][:, bins], limits, np.zeros(x.size, bool))
 
 
-def _spatial(subject: FigureContext, name: str) -> Iterator[ParameterProfile]:
+def _spatial(context: FigureContext, name: str) -> Iterator[ParameterProfile]:
     """Along up to three grid lines; or, with no grid, at some of the locations."""
-    sites, observed = subject.sites, subject.model.observed
+    sites, observed = context.sites, context.model.observed
     along, other = (sites.lon, sites.lat) if name == "lon" else (sites.lat, sites.lon)
     lines = {"estimate": observed[np.argsort(along[observed], kind="stable")]}
     if sites.grid and np.isfinite(other).all():
@@ -182,19 +154,19 @@ def _spatial(subject: FigureContext, name: str) -> Iterator[ParameterProfile]:
                 picks = np.unique(np.concatenate([picks, shores, shores + 1]))
             breaks = np.unique(np.searchsorted(picks, shores, side="right"))
         locations = line[picks]
-        estimate, band = _evaluated(subject, locations, name)
+        estimate, band = _evaluated(context, locations, name)
         yield ParameterProfile(
             label,
             np.insert(along[locations].astype(float), breaks, np.nan),
             np.insert(estimate[..., 0], breaks, np.nan, axis=-1),
             None if band is None else np.insert(band[..., 0], breaks, np.nan, axis=-1),
-            np.insert(subject.flagged[locations], breaks, False),
+            np.insert(context.flagged[locations], breaks, False),
         )
 
 
-def _draw(subject: FigureContext, name: str, figure: Figure) -> None:
-    profiles = list((_periodic if name in PERIODIC else _spatial)(subject, name))
-    joined = name in PERIODIC or bool(subject.sites.grid)
+def _draw_profiles(context: FigureContext, name: str, figure: Figure) -> None:
+    profiles = list((_periodic if name in PERIODIC else _spatial)(context, name))
+    joined = name in PERIODIC or bool(context.sites.grid)
     panels = layout.panels(figure, 2, 2, HEIGHT)
     for row, axes in enumerate(panels):
         for profile, (colour, dashes) in zip(profiles, layout.SERIES, strict=False):
@@ -210,7 +182,7 @@ def _draw(subject: FigureContext, name: str, figure: Figure) -> None:
             axes.plot(x, y, color=colour, ls=style, marker=marker, ms=4, label=profile.label)
             if profile.flagged.any():
                 axes.plot(x[profile.flagged], y[profile.flagged], ms=4, **layout.FLAG)
-        axes.set_ylabel(subject.parameter_label(PARAMETERS[row], RATE_UNITS.get(name, "per year")))
+        axes.set_ylabel(context.parameter_label(PARAMETERS[row], RATE_UNITS.get(name, "per year")))
         _steady(axes)
         _covariate_axis(axes, name)
     entries = list(zip(*panels[0].get_legend_handles_labels(), strict=True))

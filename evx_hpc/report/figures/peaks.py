@@ -16,28 +16,51 @@ from evx_hpc.report.parts import Chart
 from evx_hpc.report.pictures import BLACK, BLUE, VERMILION, plain_log_ticks
 
 SECTION = "Data"
-HEIGHT = 2.6
-
+STORMS_HEIGHT = 2.6
 PEAKS_HEIGHT = 3.0
 BANNER = 0.4  # inches
 
 
-def storm_plates(subject: FigureContext) -> list[Chart]:
-    excerpt = subject.model.peaks.excerpt
+def storm_charts(context: FigureContext) -> list[Chart]:
+    excerpt = context.model.peaks.excerpt
     if excerpt is None or excerpt.time.size < 2:
         return []
     caption = (
         "Each storm should have one peak. If one storm has several, raise 'storms.separation'; if "
         "distinct storms share one, lower it or raise 'storms.probability'. Gaps were not observed."
     )
-    title = f"Storms picked from a stretch of {subject.quantity}{subject.at(excerpt.location)}"
-    draw = partial(_draw, subject, excerpt)
-    return [Chart("storms", SECTION, title, caption, layout.size_for(1, HEIGHT), draw)]
+    title = f"Storms picked from a stretch of {context.quantity}{context.at(excerpt.location)}"
+    draw = partial(_storms, context, excerpt)
+    return [Chart("storms", SECTION, title, caption, layout.size_for(1, STORMS_HEIGHT), draw)]
 
 
-def _draw(subject: FigureContext, excerpt: Excerpt, figure: Figure) -> None:
-    peaks, (start, end) = subject.model.peaks, excerpt.time[[0, -1]]
-    (axes,) = layout.panels(figure, 1, 1, HEIGHT)
+def failure_charts(context: FigureContext) -> list[Chart]:
+    caption = (
+        "Every peak, ranked. A curve that ends in a vertical drop shows capped data, which no GP "
+        "fits; a point far to the right of the rest may be an error in the data."
+    )
+    title, size = f"Observed peaks of {context.quantity}", layout.size_for(1, PEAKS_HEIGHT)
+    return [Chart("peaks", SECTION, title, caption, size, partial(_ranked, context))]
+
+
+def marked(chart: Chart, context: FigureContext) -> Chart:
+    """The chart under a line that says the fit failed."""
+    width, height = chart.size
+    why = textwrap.shorten("; ".join(context.model.failures), 70, placeholder=" …")
+
+    def draw(figure: Figure) -> None:
+        chart.draw(figure)
+        banner = layout.axes_at(figure, 0, height, width, BANNER)
+        banner.set_axis_off()
+        words = f"The fit failed: {why}."
+        banner.text(0.5, 0.5, words, ha="center", va="center", color="#a33b00", weight="bold")
+
+    return replace(chart, size=(width, height + BANNER), draw=draw)
+
+
+def _storms(context: FigureContext, excerpt: Excerpt, figure: Figure) -> None:
+    peaks, (start, end) = context.model.peaks, excerpt.time[[0, -1]]
+    (axes,) = layout.panels(figure, 1, 1, STORMS_HEIGHT)
     (series,) = axes.plot(excerpt.time, excerpt.value, color=BLUE, lw=0.9)
     (level,) = axes.plot(excerpt.time, excerpt.storm_level, color=BLACK, ls="--", lw=0.9)
     entries = [(series, "series"), (level, "storm level")]
@@ -55,48 +78,24 @@ def _draw(subject: FigureContext, excerpt: Excerpt, figure: Figure) -> None:
     axes.set(
         xlim=(start, end),
         xlabel="Date" if usual else f"Date ({peaks.calendar} calendar)",
-        ylabel=f"Level ({subject.units})",
+        ylabel=f"Level ({context.units})",
     )
     layout.key(axes, entries)
 
 
-def failure_plates(subject: FigureContext) -> list[Chart]:
-    caption = (
-        "Every peak, ranked. A curve that ends in a vertical drop shows capped data, which no GP "
-        "fits; a point far to the right of the rest may be an error in the data."
-    )
-    title, size = f"Observed peaks of {subject.quantity}", layout.size_for(1, PEAKS_HEIGHT)
-    return [Chart("peaks", SECTION, title, caption, size, partial(_ranked, subject))]
-
-
-def marked(plate: Chart, subject: FigureContext) -> Chart:
-    """The plate under a line that says the fit failed."""
-    width, height = plate.size
-    why = textwrap.shorten("; ".join(subject.model.failures), 70, placeholder=" …")
-
-    def draw(figure: Figure) -> None:
-        plate.draw(figure)
-        banner = layout.axes_at(figure, 0, height, width, BANNER)
-        banner.set_axis_off()
-        words = f"The fit failed: {why}."
-        banner.text(0.5, 0.5, words, ha="center", va="center", color="#a33b00", weight="bold")
-
-    return replace(plate, size=(width, height + BANNER), draw=draw)
-
-
-def _ranked(subject: FigureContext, figure: Figure) -> None:
+def _ranked(context: FigureContext, figure: Figure) -> None:
     (axes,) = layout.panels(figure, 1, 1, PEAKS_HEIGHT)
-    peaks, entries = subject.model.peaks, []
+    peaks, entries = context.model.peaks, []
     # Where the largest peak lies, a cap or an outlier is surest to show.
     worst = int(peaks.location[np.argmax(peaks.value)])
-    places = dict.fromkeys([worst, *subject.typical.tolist()])
+    places = dict.fromkeys([worst, *context.typical.tolist()])
     for place, (colour, dashes) in zip(places, layout.SERIES, strict=False):
         values = np.sort(peaks.value[peaks.location == place])[::-1]
         rank = np.arange(1, values.size + 1)
         (line,) = axes.plot(values, rank, color=colour, ls=dashes, marker=".", lw=0.8, gid="peaks")
-        entries.append((line, subject.place(place)))
+        entries.append((line, context.place(place)))
     axes.set(
-        yscale="log", xlabel=subject.level_label, ylabel="Peaks at or above the level (number)"
+        yscale="log", xlabel=context.level_label, ylabel="Peaks at or above the level (number)"
     )
     plain_log_ticks(axes.yaxis)
     axes.yaxis.set_minor_locator(NullLocator())

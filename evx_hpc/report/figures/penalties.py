@@ -27,8 +27,8 @@ WORDS = {"shape_stiffness": "shape stiffness", "width": "window width", "shrinka
 Search = tuple[str, LookupTable, int]  # a stage, its table, and the column of one penalty
 
 
-def plates(subject: FigureContext) -> list[Chart]:
-    model = subject.model
+def charts(context: FigureContext) -> list[Chart]:
+    model = context.model
     fit = next((each for each in model.fits if each.failures), model.central)
     by_stage = [
         [(name, table, int(column)) for column in np.flatnonzero(np.ptp(table.penalties, axis=0))]
@@ -46,7 +46,7 @@ def plates(subject: FigureContext) -> list[Chart]:
     )
     if len(model.fits) > 1:
         caption += f" This is the fit at probability {fit.probability:g}."
-    title = f"Lack of fit against penalty, for {subject.quantity}"
+    title = f"Lack of fit against penalty, for {context.quantity}"
     return [Chart("penalties", SECTION, title, caption, _size(searches), partial(_draw, searches))]
 
 
@@ -55,19 +55,19 @@ def _size(searches: list[list[Search]]) -> tuple[float, float]:
 
 
 def _draw(searches: list[list[Search]], figure: Figure) -> None:
-    mosaic, pitch = Panels(figure, _size(searches)), (WIDTH - LEFT) / max(map(len, searches))
+    panels, pitch = Panels(figure, _size(searches)), (WIDTH - LEFT) / max(map(len, searches))
     for row, of_stage in enumerate(reversed(searches)):
         bottom = row * PITCH + BELOW
         for column, search in enumerate(of_stage):
             box = Bbox.from_bounds(LEFT + column * pitch, bottom, pitch - 0.25, HEIGHT)
-            _panel(mosaic, box, column == 0, *search)
-        mosaic.axes.text(0.1, bottom + HEIGHT / 2, "Extra loss (no unit)", rotation=90, va="center")
+            _panel(panels, box, column == 0, *search)
+        panels.axes.text(0.1, bottom + HEIGHT / 2, "Extra loss (no unit)", rotation=90, va="center")
     marks = [Line2D([], [], ls="none", label=words, **mark) for words, mark in MARKS.items()]
-    mosaic.axes.legend(handles=marks, loc="upper center", ncols=3)
+    panels.axes.legend(handles=marks, loc="upper center", ncols=3)
 
 
 def _panel(
-    mosaic: Panels, box: Bbox, first: bool, stage: str, table: LookupTable, column: int
+    panels: Panels, box: Bbox, first: bool, stage: str, table: LookupTable, column: int
 ) -> None:
     power, total = np.log10(table.penalties[:, column]), table.lack_of_fit.sum(axis=1)
     failed = table.status.any(axis=1) | ~np.isfinite(total)
@@ -79,16 +79,16 @@ def _panel(
     height = np.where(loss < step, loss / step, 1 + np.log10(np.maximum(loss / step, 1)))
     height[failed] = 4.6
     low, high = math.floor(power.min()), math.ceil(power.max())
-    tile = Panel(box, Bbox.from_extents(low - 0.3, -0.45, high + 0.3, 5))
+    panel = Panel(box, Bbox.from_extents(low - 0.3, -0.45, high + 0.3, 5))
     decades = range(low, high + 1, math.ceil((high - low + 1) * 0.5 / box.width))
     across = {float(n): f"{10.0**n:g}" for n in decades}
     up = {0.0: "0"} | {n + 1.0: f"{step * 10**n:g}" for n in range(4)}
     name = table.names[column]
     penalty = WORDS.get(name, f"{name} penalty")
     title = "GP" if stage == "gp" else stage_words(stage).capitalize()
-    mosaic.frame(tile, f"{title}: {penalty}", across, up, (True, first), grid=True)
-    placed = tile.to_inches + mosaic.axes.transData
+    panels.frame(panel, f"{title}: {penalty}", across, up, (True, first), grid=True)
+    placed = panel.to_inches + panels.axes.transData
     for (words, mark), which in zip(MARKS.items(), (~failed, [table.chosen], failed), strict=True):
-        mosaic.axes.plot(
+        panels.axes.plot(
             power[which], height[which], ls="none", gid=words, transform=placed, **mark
         )

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -21,66 +22,60 @@ from evx_hpc.diagnostics.simulated_records import (
     spaced_ranks,
 )
 from evx_hpc.report.figures import layout
-from evx_hpc.report.figures.context import FigureContext
-from evx_hpc.report.figures.layout import COMPASS, WIDTH, Panel, Panels
+from evx_hpc.report.figures.context import BY, FigureContext
+from evx_hpc.report.figures.layout import BAND, WIDTH, Panel, Panels
 from evx_hpc.report.parts import Chart
 from evx_hpc.report.pictures import BLUE, VERMILION
 
 SECTION = "Fit to the data"
 LEFT, BELOW, GAP, TITLE, KEY = 0.85, 0.55, 0.16, 0.3, 0.35  # inches
-BAND = "#c2ddec"
+QQ_HEIGHT = 3.4
+OBSERVED: dict[str, Any] = {"color": VERMILION, "marker": "o", "ms": 3, "ls": "none"}
 CAPTION = (
     f"The peaks above the threshold, ranked, against {REALISATIONS:,} records simulated from the "
     "fit, each as long as that observed. A good fit keeps most points in the band, which holds "
     "for each rank alone. In each corner are the number observed and the mean number simulated."
 )
 
-HEIGHT = 3.4
+
+def charts(context: FigureContext) -> list[Chart]:
+    title, caption = f"Observed and simulated {context.quantity}", CAPTION + context.which_fit
+    places = min(context.model.observed.size, 9)
+    by_place = ", by place" if places > 1 else context.at(context.central)
+    draw = partial(_places, context)
+    found = [Chart("tails-places", SECTION, title + by_place, caption, _size(places), draw)]
+    for split in context.splits:
+        by = f", {BY[split]}{context.at(context.central)}"
+        size, draw = _size(len(context.sets(split))), partial(_by_set, context, split)
+        found.append(Chart(f"tails-{split}", SECTION, title + by, caption, size, draw))
+    return found
 
 
-def plates(subject: FigureContext) -> list[Chart]:
-    title, caption = f"Observed and simulated {subject.quantity}", CAPTION + subject.which_fit
-    places = min(subject.model.observed.size, 9)
-    by_place = ", by place" if places > 1 else subject.at(subject.central)
-    figures = [("tails-places", by_place, places, _places)]
-    if "direction" in subject.domain:
-        figures.append(
-            ("tails-sectors", f", by direction{subject.at(subject.central)}", 9, _sectors)
-        )
-    if "season" in subject.domain:
-        figures.append(("tails-months", f", by month{subject.at(subject.central)}", 12, _months))
-    return [
-        Chart(name, SECTION, title + by, caption, _size(count), partial(draw, subject))
-        for name, by, count, draw in figures
-    ]
+def qq_charts(context: FigureContext) -> list[Chart]:
+    caption = (
+        "Each excess is put on the unit exponential scale by the GP of its own bin. Points above "
+        "the band at the right mean that the fitted tail is too light, which is the unsafe side."
+    )
+    if context.many:
+        caption += " The band is simulated with the data's own dependence between locations."
+    title = f"QQ plot of the exceedances of {context.quantity}{context.pooling}"
+    draw, size = partial(_draw_qq, context), layout.size_for(1, QQ_HEIGHT)
+    return [Chart("qq", SECTION, title, caption + context.which_fit, size, draw)]
 
 
-def _places(subject: FigureContext, figure: Figure) -> None:
-    places = subject.spread(3).tolist()
-    tails = [realised_tails(subject.model, n, [(ALL, ALL)], subject.seed)[0] for n in places]
-    titles = [subject.place(n) if subject.many else "All directions and seasons" for n in places]
-    _draw(subject, figure, titles, tails)
+def _places(context: FigureContext, figure: Figure) -> None:
+    places = context.spread(3).tolist()
+    tails = [realised_tails(context.model, n, [(ALL, ALL)], context.seed)[0] for n in places]
+    titles = [context.place(n) if context.many else "All directions and seasons" for n in places]
+    _draw(context, figure, titles, tails)
 
 
-def _sectors(subject: FigureContext, figure: Figure) -> None:
-    sectors, here = [subject.domain.sectors[n] for n in COMPASS], subject.central
-    titles = [
-        (f"From {sector.label}" if n else "All directions") + _mark(subject, n, 0)
-        for n, sector in zip(COMPASS, sectors, strict=True)
-    ]
-    tails = realised_tails(subject.model, here, [(each, ALL) for each in sectors], subject.seed)
-    _draw(subject, figure, titles, tails)
-
-
-def _months(subject: FigureContext, figure: Figure) -> None:
-    months, here = subject.domain.seasons[1:], subject.central
-    titles = [month.label + _mark(subject, 0, n) for n, month in enumerate(months, start=1)]
-    tails = realised_tails(subject.model, here, [(ALL, each) for each in months], subject.seed)
-    _draw(subject, figure, titles, tails)
-
-
-def _mark(subject: FigureContext, sector: int, season: int) -> str:
-    return " (flagged)" if subject.set_flagged[sector, season, subject.central] else ""
+def _by_set(context: FigureContext, split: str, figure: Figure) -> None:
+    sets, domain, here = context.sets(split), context.domain, context.central
+    flagged = context.set_flagged[..., here]
+    titles = [f"{title} (flagged)" if flagged[at] else title for title, at in sets.items()]
+    arcs = [(domain.sectors[sector], domain.seasons[season]) for sector, season in sets.values()]
+    _draw(context, figure, titles, realised_tails(context.model, here, arcs, context.seed))
 
 
 def _grid(count: int) -> tuple[int, int, float]:
@@ -108,37 +103,35 @@ def _limits(tails: Sequence[SimulatedTail]) -> Bbox:
 
 
 def _draw(
-    subject: FigureContext, figure: Figure, titles: Sequence[str], tails: Sequence[SimulatedTail]
+    context: FigureContext, figure: Figure, titles: Sequence[str], tails: Sequence[SimulatedTail]
 ) -> None:
     (rows, columns, height), size, limits = _grid(len(tails)), _size(len(tails)), _limits(tails)
-    mosaic, pitch = Panels(figure, size), (WIDTH - LEFT) / columns
-    levels = MaxNLocator(10 if columns == 1 else 5, steps=[1, 2, 5, 10]).tick_values(
-        *limits.intervalx
-    )
+    panels, pitch = Panels(figure, size), (WIDTH - LEFT) / columns
+    locator = MaxNLocator(10 if columns == 1 else 5, steps=[1, 2, 5, 10])
+    levels = locator.tick_values(*limits.intervalx)
     across = {float(x): f"{x:g}" for x in levels if limits.x0 <= x <= limits.x1}
     up = {float(power): f"{10**power:,}" for power in range(int(limits.y1) + 1)}
     for index, (title, tail) in enumerate(zip(titles, tails, strict=True)):
         row, column = divmod(index, columns)
         bottom = BELOW + (rows - 1 - row) * (height + TITLE)
-        tile = Panel(Bbox.from_bounds(LEFT + column * pitch, bottom, pitch - GAP, height), limits)
-        mosaic.frame(
-            tile, title, across, up, (index + columns >= len(tails), column == 0), grid=True
-        )
-        _panel(mosaic, tile, tail)
-    sheet = mosaic.axes
-    sheet.text((LEFT + WIDTH) / 2, 0.1, subject.level_label, ha="center")
+        panel = Panel(Bbox.from_bounds(LEFT + column * pitch, bottom, pitch - GAP, height), limits)
+        lowest = index + columns >= len(tails)
+        panels.frame(panel, title, across, up, (lowest, column == 0), grid=True)
+        _panel(panels, panel, tail)
+    sheet = panels.axes
+    sheet.text((LEFT + WIDTH) / 2, 0.1, context.level_label, ha="center")
     middle = (BELOW + size[1] - KEY - TITLE) / 2
     sheet.text(0.1, middle, "Peaks at or above the level (number)", rotation=90, va="center")
     handles = [
-        Line2D([], [], color=VERMILION, marker="o", ms=3, ls="none", label="observed"),
+        Line2D([], [], label="observed", **OBSERVED),
         Line2D([], [], color=BLUE, label="median of the model"),
         Patch(color=BAND, label="95% of its realisations"),
     ]
     sheet.legend(handles=handles, loc="upper center", ncols=3)
 
 
-def _panel(mosaic: Panels, tile: Panel, tail: SimulatedTail) -> None:
-    sheet, rank = mosaic.axes, np.log10(tail.ranks)
+def _panel(panels: Panels, panel: Panel, tail: SimulatedTail) -> None:
+    sheet, rank = panels.axes, np.log10(tail.ranks)
     lower, median, upper = tail.levels
     if (reached := np.isfinite(upper)).any():
         # Where some records have too few exceedances, the band runs down to the threshold.
@@ -151,45 +144,22 @@ def _panel(mosaic: Panels, tile: Panel, tail: SimulatedTail) -> None:
     for artist in (
         Polygon(outline, color=BAND, lw=0, zorder=1),
         Line2D(median, rank, color=BLUE, lw=1.2, gid="median"),
-        Line2D(
-            tail.observed[shown - 1],
-            np.log10(shown),
-            color=VERMILION,
-            marker="o",
-            ms=3,
-            mew=0,
-            ls="none",
-            gid="observed",
-        ),
+        Line2D(tail.observed[shown - 1], np.log10(shown), mew=0, gid="observed", **OBSERVED),
     ):
-        artist.set_transform(tile.to_inches + sheet.transData)
-        sheet.add_artist(artist).set_clip_box(TransformedBbox(tile.box, sheet.transData))
+        artist.set_transform(panel.to_inches + sheet.transData)
+        sheet.add_artist(artist).set_clip_box(TransformedBbox(panel.box, sheet.transData))
     simulated = f"{tail.mean_count:,.{1 if tail.mean_count < 10 else 0}f}"
     counts = f"{tail.observed.size:,} obs.\n{simulated} sim."
-    sheet.text(tile.box.x1 - 0.05, tile.box.y1 - 0.06, counts, ha="right", va="top", size=9)
+    sheet.text(panel.box.x1 - 0.05, panel.box.y1 - 0.06, counts, ha="right", va="top", size=9)
 
 
-def qq_plates(subject: FigureContext) -> list[Chart]:
-    caption = (
-        "Each excess is put on the unit exponential scale by the GP of its own bin. Points above "
-        "the band at the right mean that the fitted tail is too light, which is the unsafe side."
-    )
-    if subject.many:
-        caption += " The band is simulated with the data's own dependence between locations."
-    title = f"QQ plot of the exceedances of {subject.quantity}{subject.pooling}"
-    size = layout.size_for(1, HEIGHT)
-    return [
-        Chart("qq", SECTION, title, caption + subject.which_fit, size, partial(_draw_qq, subject))
-    ]
-
-
-def _draw_qq(subject: FigureContext, figure: Figure) -> None:
-    (axes,) = layout.panels(figure, 1, 1, HEIGHT)
+def _draw_qq(context: FigureContext, figure: Figure) -> None:
+    (axes,) = layout.panels(figure, 1, 1, QQ_HEIGHT)
     axes.set(xlabel="Exponential quantile (no unit)", ylabel="Observed, on that scale (no unit)")
-    if not subject.surprises.value.size:
+    if not context.residuals.value.size:
         layout.note(axes, "No peak exceeds the threshold at these locations.")
         return
-    points = quantiles(subject.surprises, diagnostic_generator(subject.seed, 0, 1))
+    points = quantiles(context.residuals, diagnostic_generator(context.seed, 0, 1))
     x, possible = points.expected, np.isfinite(points.observed)
     band = axes.fill_between(x, points.band[0], points.band[1], color=BAND, lw=0)
     (line,) = axes.plot([0, x[0]], [0, x[0]], color=BLUE, lw=1.2)
