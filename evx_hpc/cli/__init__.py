@@ -1,4 +1,8 @@
-"""The command line: parse, call, print."""
+"""The command line: parse, call, print.
+
+`main` starts the ranks and turns errors into exit statuses. `app` lists the commands, which are in
+`commands/`; what they print is in `display/`.
+"""
 
 import os
 import sys

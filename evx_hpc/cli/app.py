@@ -9,7 +9,6 @@ from evx_hpc.cli.commands.compare import compare
 from evx_hpc.cli.commands.init import init
 from evx_hpc.cli.commands.query import query
 from evx_hpc.cli.commands.scaling import scaling
-from evx_hpc.cli.commands.stages import dependence
 from evx_hpc.cli.commands.status import status
 from evx_hpc.cli.commands.submit import submit
 from evx_hpc.cli.commands.synth import synth
@@ -43,7 +42,7 @@ def _options(
 
 # In the order of the help, where a summary of over 59 characters is cut short.
 for _command in (
-    *(init, stages.run, submit, status, query, compare, stages.stability, dependence),
+    *(init, stages.run, submit, status, query, compare, stages.stability, stages.dependence),
     *(stages.peaks, stages.fit, stages.bootstrap, stages.merge, stages.return_values),
     *(stages.report, scaling, synth),
 ):

@@ -1,1 +1,5 @@
-"""An analysis as SLURM jobs: their scripts, the queue, and what is left to submit."""
+"""An analysis as SLURM jobs.
+
+Read `submission` (which jobs are still needed), then `scripts` (what each runs) and `queue` (the
+calls to SLURM). `status` sets the queue beside the results folder.
+"""

@@ -50,46 +50,21 @@ class SlurmError(RunError):
         self.reason = reason
 
 
-def job_environment(environment: Mapping[str, str]) -> dict[str, str]:
-    kept = {
-        name: value
-        for name, value in without_launcher(environment).items()
-        if name.startswith(KEPT) or not name.startswith(DROPPED)
-    }
-    # Only sbatch reads this one, and squeue must look where the jobs went.
-    if clusters := kept.get("SBATCH_CLUSTERS"):
-        kept["SLURM_CLUSTERS"] = clusters
-    return kept
+@dataclass(frozen=True)
+class Job:
+    """A job, or one task of an array."""
 
+    id: str  # as scancel takes it: 12, or 13_4
+    stage: str  # fit, bootstrap or finish
+    state: str  # SLURM's word, such as PENDING, RUNNING or COMPLETING
+    resamples: list[int]
+    reason: str = ""  # why it is pending, in SLURM's word
+    name: str = ""
 
-def call(program: str, *arguments: str) -> str:
-    """What the program prints."""
-    try:
-        done = subprocess.run(
-            [program, *arguments],
-            env=job_environment(os.environ),
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            text=True,
-            errors="replace",
-            timeout=PATIENCE,
-            check=False,
-        )
-    except FileNotFoundError as error:
-        raise SlurmError(program, "it is not on the PATH") from error
-    except OSError as error:
-        raise SlurmError(program, str(error.strerror)) from error
-    except subprocess.TimeoutExpired as error:
-        raise SlurmError(program, f"it timed out after {PATIENCE} s") from error
-    if done.returncode:
-        raise SlurmError(program, _one_line(program, done.stderr) or f"status {done.returncode}")
-    return done.stdout
-
-
-def _one_line(program: str, complaint: str) -> str:
-    lines = (line.removeprefix(f"{program}: ") for line in complaint.splitlines())
-    parts = (line.replace("error: ", "").strip(" .") for line in lines)
-    return visible("; ".join(filter(None, parts)))
+    @property
+    def whole(self) -> str:
+        """The id of its array, or else its own."""
+        return self.id.partition("_")[0]
 
 
 class SubmittedJob(BaseModel):
@@ -114,53 +89,36 @@ class JobRecord(BaseModel):
         path, empty = Folder(results).jobs, cls(results=str(results.resolve()))
         if not path.exists():
             return empty
-        if (ledger := read_record(path, cls.model_validate)) is None:
+        if (record := read_record(path, cls.model_validate)) is None:
             raise InputError(
                 f"{visible(str(path))}: the record of jobs is damaged or cannot be read. Remove it "
                 "once 'squeue' shows no job of this folder."
             )
-        return ledger if ledger.results == empty.results else empty
+        return record if record.results == empty.results else empty
 
     def save(self) -> None:
         write_record(Folder(Path(self.results)).jobs, self.model_dump(mode="json"))
 
 
-@dataclass(frozen=True)
-class Job:
-    """A job, or one task of an array."""
-
-    id: str  # as scancel takes it: 12, or 13_4
-    stage: str  # fit, bootstrap or finish
-    state: str  # SLURM's word, such as PENDING, RUNNING or COMPLETING
-    resamples: list[int]
-    reason: str = ""  # why it is pending, in SLURM's word
-    name: str = ""
-
-    @property
-    def whole(self) -> str:
-        """The id of its array, or else its own."""
-        return self.id.partition("_")[0]
-
-
 def queued(results: Path) -> list[Job]:
     """The jobs of this folder that have not ended."""
-    entries = {entry.name: entry for entry in JobRecord.of(results).jobs}
-    if not entries:
+    submitted = {sent.name: sent for sent in JobRecord.of(results).jobs}
+    if not submitted:
         return []
     options = ["--noheader", "--all", "--array", "--format=%j|%F|%K|%T|%r"]
     jobs = []
-    for line in call("squeue", *options, f"--name={','.join(entries)}").splitlines():
+    for line in call("squeue", *options, f"--name={','.join(submitted)}").splitlines():
         name, *fields = line.strip().split("|", 4)
-        if not (entry := entries.get(name)):  # a heading, where there are several clusters
+        if not (sent := submitted.get(name)):  # a heading, where there are several clusters
             continue
         number, task, state, reason = fields
         reason = "" if reason == "None" else reason
-        if entry.tasks:
-            for index in _task_numbers(task, len(entry.tasks)):
-                resamples = entry.tasks[index]
-                jobs.append(Job(f"{number}_{index}", entry.stage, state, resamples, reason, name))
+        if sent.tasks:
+            for index in _task_numbers(task, len(sent.tasks)):
+                resamples = sent.tasks[index]
+                jobs.append(Job(f"{number}_{index}", sent.stage, state, resamples, reason, name))
         else:
-            jobs.append(Job(number, entry.stage, state, [], reason, name))
+            jobs.append(Job(number, sent.stage, state, [], reason, name))
     return sorted(jobs, key=lambda job: [int(part) for part in job.id.split("_")])
 
 
@@ -198,6 +156,11 @@ def cancel(jobs: Iterable[Job]) -> None:
         call("scancel", "--quiet", *ids)
 
 
+def job_ids(jobs: Iterable[Job]) -> str:
+    """Each job or array once, as scancel takes them."""
+    return " ".join(dict.fromkeys(job.whole for job in jobs))
+
+
 def array_limit() -> int | None:
     """The most tasks that this site allows in an array; None if it does not say."""
     try:
@@ -206,6 +169,48 @@ def array_limit() -> int | None:
         return None
     limits = re.findall(r"(?i)(?:MaxArraySize\s*= |max_array_tasks=)([0-9]+)", settings)
     return min(map(int, limits), default=None)
+
+
+def call(program: str, *arguments: str) -> str:
+    """What the program prints."""
+    try:
+        done = subprocess.run(
+            [program, *arguments],
+            env=job_environment(os.environ),
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            errors="replace",
+            timeout=PATIENCE,
+            check=False,
+        )
+    except FileNotFoundError as error:
+        raise SlurmError(program, "it is not on the PATH") from error
+    except OSError as error:
+        raise SlurmError(program, str(error.strerror)) from error
+    except subprocess.TimeoutExpired as error:
+        raise SlurmError(program, f"it timed out after {PATIENCE} s") from error
+    if done.returncode:
+        raise SlurmError(program, _one_line(program, done.stderr) or f"status {done.returncode}")
+    return done.stdout
+
+
+def job_environment(environment: Mapping[str, str]) -> dict[str, str]:
+    kept = {
+        name: value
+        for name, value in without_launcher(environment).items()
+        if name.startswith(KEPT) or not name.startswith(DROPPED)
+    }
+    # Only sbatch reads this one, and squeue must look where the jobs went.
+    if clusters := kept.get("SBATCH_CLUSTERS"):
+        kept["SLURM_CLUSTERS"] = clusters
+    return kept
+
+
+def _one_line(program: str, complaint: str) -> str:
+    lines = (line.removeprefix(f"{program}: ") for line in complaint.splitlines())
+    parts = (line.replace("error: ", "").strip(" .") for line in lines)
+    return visible("; ".join(filter(None, parts)))
 
 
 def _task_numbers(text: str, count: int) -> Iterable[int]:

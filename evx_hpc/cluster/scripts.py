@@ -54,34 +54,6 @@ step() {{
 """
 
 
-def program_words() -> list[str]:
-    """This very evx-hpc. -P keeps files in the working directory from posing as modules."""
-    from_here = Path(__file__).parents[2] == Path.cwd()
-    return [sys.executable, *([] if from_here else ["-P"]), "-m", "evx_hpc"]
-
-
-def launcher_words(settings: Slurm, ranks: int) -> list[str]:
-    """What goes before a program to run it on `ranks` ranks; nothing for one."""
-    if ranks == 1:
-        return []
-    # The bare name is looked up in the job, after its modules are loaded.
-    return [*(settings.launcher or [bundled_mpiexec() or "mpiexec"]), "-n", str(ranks)]
-
-
-def has_launcher(settings: Slurm) -> bool:
-    """False only if it is known here that a job would find none."""
-    named = settings.launcher or settings.modules
-    return bool(named or bundled_mpiexec() or shutil.which("mpiexec"))
-
-
-def require_launcher(settings: Slurm, ranks: int, source: str) -> None:
-    if ranks > 1 and not has_launcher(settings):
-        raise InputError(
-            f"{visible(source)}: there is no mpiexec to start {ranks} ranks. Name the site's MPI "
-            "in 'slurm.modules', set 'slurm.launcher', or ask for one rank."
-        )
-
-
 def batch_script(
     settings: Slurm,
     commands: Sequence[Sequence[str]],
@@ -131,9 +103,31 @@ def options_of(script: Path) -> list[str]:
     return [word for line in lines for word in shlex.split(line)]
 
 
+def program_words() -> list[str]:
+    """This very evx-hpc. -P keeps files in the working directory from posing as modules."""
+    from_here = Path(__file__).parents[2] == Path.cwd()
+    return [sys.executable, *([] if from_here else ["-P"]), "-m", "evx_hpc"]
+
+
+def launcher_words(settings: Slurm, ranks: int) -> list[str]:
+    """What goes before a program to run it on `ranks` ranks; nothing for one."""
+    if ranks == 1:
+        return []
+    # The bare name is looked up in the job, after its modules are loaded.
+    return [*(settings.launcher or [bundled_mpiexec() or "mpiexec"]), "-n", str(ranks)]
+
+
+def require_launcher(settings: Slurm, ranks: int, source: str) -> None:
+    if ranks > 1 and not _has_launcher(settings):
+        raise InputError(
+            f"{visible(source)}: there is no mpiexec to start {ranks} ranks. Name the site's MPI "
+            "in 'slurm.modules', set 'slurm.launcher', or ask for one rank."
+        )
+
+
 def rank_count(settings: Slurm) -> int:
     """The ranks of the MPI jobs."""
-    usual = USUAL_RANKS if has_launcher(settings) else 1
+    usual = USUAL_RANKS if _has_launcher(settings) else 1
     return settings.ranks or max(usual, settings.nodes or 1)
 
 
@@ -145,6 +139,12 @@ def check_log_folder(folder: Path) -> None:
             f"{visible(str(folder))}: SLURM cannot write logs to a path with {kind}. Change "
             "'output', or give --output."
         )
+
+
+def _has_launcher(settings: Slurm) -> bool:
+    """False only if it is known here that a job would find none."""
+    named = settings.launcher or settings.modules
+    return bool(named or bundled_mpiexec() or shutil.which("mpiexec"))
 
 
 def _resources(settings: Slurm, ranks: int) -> list[str]:

@@ -20,7 +20,7 @@ from evx_hpc.text import visible
 @dataclass(frozen=True)
 class FolderStatus:
     request: LastCommand
-    survey: Progress
+    progress: Progress
     running: str | None  # the process that holds the folder
     jobs: list[Job]
     submitted: bool  # whether its work goes through SLURM
@@ -29,30 +29,30 @@ class FolderStatus:
     @classmethod
     def of(cls, results: Path) -> Self:
         folder = Folder(results.resolve())
-        request, jobs, problem = _request(folder), [], ""
+        request, jobs, problem = _last_command(folder), [], ""
         # The queue before the folder: a job that ends in between then shows in one or both.
         try:
             jobs = queued(folder.path)
         except RunError as error:
             problem = str(error)
         running, submitted = holder(folder.lock), bool(JobRecord.of(folder.path).jobs)
-        survey = Progress.of(request.config, needs_data=False)
-        return cls(request, survey, running, jobs, submitted, problem)
+        progress = Progress.of(request.config, needs_data=False)
+        return cls(request, progress, running, jobs, submitted, problem)
 
     @property
     def next_command(self) -> str | None:
         """None if the analysis is finished, or will be without help."""
-        if self.survey.finished:
+        if self.progress.finished:
             return None
         if self.jobs:
-            plan = JobPlan.of(self.request.config, self.survey, self.jobs, None)
+            plan = JobPlan.of(self.request.config, self.progress, self.jobs, None)
             return "submit" if plan.fit or plan.tasks or plan.finish else None
         if self.running:
             return None
         return "submit" if self.submitted else "run"
 
 
-def _request(folder: Folder) -> LastCommand:
+def _last_command(folder: Folder) -> LastCommand:
     """The last request, with its config as the file has it now. The folder may have moved."""
     request = LastCommand.last(folder)
     if request is None:

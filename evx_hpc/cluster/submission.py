@@ -1,7 +1,5 @@
 """Sending what an analysis still needs to SLURM, as a chain of jobs."""
 
-from __future__ import annotations
-
 import logging
 import math
 import secrets
@@ -16,14 +14,6 @@ import yaml
 
 from evx_hpc.cluster import queue, scripts
 from evx_hpc.cluster.queue import Job, JobRecord, SlurmError, SubmittedJob
-from evx_hpc.cluster.scripts import (
-    batch_script,
-    launcher_words,
-    program_words,
-    rank_count,
-    require_launcher,
-    write_script,
-)
 from evx_hpc.config import Config
 from evx_hpc.errors import InputError, RunError
 from evx_hpc.marginal.covariates.binning import check_settings_alone
@@ -51,26 +41,73 @@ class JobPlan:
     dropped: list[Job]  # queued jobs that new ones replace
 
     @classmethod
-    def of(cls, config: Config, survey: Progress, jobs: Sequence[Job], limit: int | None) -> Self:
+    def of(cls, config: Config, progress: Progress, jobs: Sequence[Job], limit: int | None) -> Self:
         """`limit` is the most tasks that the site allows in an array."""
         kept = [job for job in jobs if job.reason != "DependencyNeverSatisfied"]
-        fit = not survey.fit_done and not any(job.stage == "fit" for job in kept)
+        fit = not progress.fit_done and not any(job.stage == "fit" for job in kept)
         if fit:  # whatever is queued was to follow a fit that never came
             kept = []
         covered = {index for job in kept for index in job.resamples}
-        uncovered = [index for index in survey.missing if index not in covered]
+        uncovered = [index for index in progress.missing if index not in covered]
         if uncovered:  # it would not wait for the new array
             kept = [job for job in kept if job.stage != "finish"]
         most_tasks = min(config.slurm.array_size, limit or config.slurm.array_size)
         return cls(
             fit=fit,
             tasks=split(uncovered, most_tasks, config.bootstrap.per_task),
-            finish=not survey.finished and not any(job.stage == "finish" for job in kept),
+            finish=not progress.finished and not any(job.stage == "finish" for job in kept),
             # `merge` refuses pieces of other settings, whereas `run` passes over them.
-            merge=config.bootstrap.resamples > 0 and not survey.foreign,
+            merge=config.bootstrap.resamples > 0 and not progress.foreign,
             kept=kept,
             dropped=[job for job in jobs if job not in kept],
         )
+
+
+@dataclass(frozen=True)
+class JobScript:
+    job: SubmittedJob
+    path: Path
+    ranks: int
+
+
+def submit(
+    config: Config, words: Sequence[str], dry_run: bool = False
+) -> tuple[JobPlan, list[JobScript]]:
+    """The plan, and the scripts that were sent, or on a dry run only written.
+
+    `words` name the config on the user's command line.
+    """
+    folder = Folder(Path(config.output))
+    results, home = folder.path, folder.slurm
+    scripts.check_log_folder(results)
+    check_settings_alone("the config", config)
+    with locked(home / ".lock"):
+        # The queue before the folder: a job that ends in between then shows in one or both.
+        jobs = _settled(results) if shutil.which("squeue") or not dry_run else []
+        job_record = JobRecord.of(results)
+        _check_unchanged(config, job_record, jobs, words[0])
+        progress = Progress.of(config)
+        limit = queue.array_limit() if progress.missing else None
+        plan = JobPlan.of(config, progress, jobs, limit)
+        if dry_run:
+            shutil.rmtree(home / "dry-run", ignore_errors=True)
+        if not (plan.fit or plan.tasks or plan.finish):
+            chain = []
+        elif dry_run:
+            chain = _write_chain(config, plan, home / "dry-run")
+        else:
+            _check_can_submit(config, plan, limit, words[0])
+            chain = _write_chain(config, plan, _next_folder(home))
+            if plan.dropped:
+                queue.cancel(plan.dropped)
+                _settled(results)
+            names = {job.name for job in plan.kept}
+            job_record.jobs = [job for job in job_record.jobs if job.name in names]
+            job_record.settings = _deciding(config)
+            _send(chain, plan.kept, job_record)
+        if not dry_run:
+            record(config, words)
+    return plan, chain
 
 
 def split(indices: Sequence[int], most_tasks: int, per_task: int) -> list[list[int]]:
@@ -79,65 +116,61 @@ def split(indices: Sequence[int], most_tasks: int, per_task: int) -> list[list[i
     return [list(indices[first : first + size]) for first in range(0, len(indices), size)]
 
 
-@dataclass(frozen=True)
-class Submission:
-    links: list[Link]  # sent; or on a dry run, written
-    plan: JobPlan
+def _write_chain(config: Config, plan: JobPlan, folder: Path) -> list[JobScript]:
+    frozen, settings = folder / "config.yaml", config.slurm
+    freeze(config, frozen)
+    ranks = scripts.rank_count(settings)
+
+    def words(command: str, ranks: int) -> list[str]:
+        program = [*scripts.launcher_words(settings, ranks), *scripts.program_words()]
+        return [*program, command, str(frozen)]
+
+    def write(stage: str, ranks: int, *commands: list[str]) -> JobScript:
+        tasks = plan.tasks if stage == "bootstrap" else []
+        job = SubmittedJob(name=f"evx-{stage}-{secrets.token_hex(4)}", stage=stage, tasks=tasks)
+        path, indices = folder / f"{stage}.sbatch", [as_ranges(task) for task in tasks]
+        text = scripts.batch_script(
+            settings, commands, name=job.name, ranks=ranks, log=folder / stage, indices=indices
+        )
+        scripts.write_script(path, text)
+        return JobScript(job, path, ranks)
+
+    chain = []
+    if plan.fit:
+        chain.append(write("fit", ranks, words("fit", ranks)))
+    if plan.tasks:
+        chain.append(write("bootstrap", 1, words("bootstrap", 1)))
+    if plan.finish:
+        merge = [words("merge", 1)] if plan.merge else []
+        chain.append(write("finish", ranks, *merge, words("run", ranks)))
+    return chain
 
 
-def submit(config: Config, words: Sequence[str], dry_run: bool = False) -> Submission:
-    """`words` name the config on the user's command line."""
-    folder = Folder(Path(config.output))
-    results, home = folder.path, folder.slurm
-    scripts.check_log_folder(results)
-    check_settings_alone("the config", config)
-    with locked(home / ".lock"):
-        # The queue before the folder: a job that ends in between then shows in one or both.
-        jobs = _settled(results) if shutil.which("squeue") or not dry_run else []
-        ledger = JobRecord.of(results)
-        _check_unchanged(config, ledger, jobs, words[0])
-        survey = Progress.of(config)
-        limit = queue.array_limit() if survey.missing else None
-        plan = JobPlan.of(config, survey, jobs, limit)
-        if dry_run:
-            shutil.rmtree(home / "dry-run", ignore_errors=True)
-        if not (plan.fit or plan.tasks or plan.finish):
-            links = []
-        elif dry_run:
-            links = write_chain(config, plan, home / "dry-run")
-        else:
-            _check_can_submit(config, plan, limit, words[0])
-            links = write_chain(config, plan, _next_folder(home))
-            if plan.dropped:
-                queue.cancel(plan.dropped)
-                _settled(results)
-            names = {job.name for job in plan.kept}
-            ledger.jobs = [entry for entry in ledger.jobs if entry.name in names]
-            ledger.settings = _deciding(config)
-            _send(links, plan.kept, ledger)
-        if not dry_run:
-            record(config, words)
-    return Submission(links, plan)
+def freeze(config: Config, path: Path) -> None:
+    """Write the resolved config, so that editing the user's own alters no queued job."""
+    text = yaml.safe_dump(config.model_dump(mode="json", exclude_none=True), sort_keys=False)
+    with replacing(path) as temporary:
+        temporary.write_text(f"# The settings of the jobs in this folder. Do not edit.\n{text}")
 
 
-def _send(links: Sequence[Link], kept: Sequence[Job], ledger: JobRecord) -> None:
+def _send(chain: Sequence[JobScript], kept: Sequence[Job], job_record: JobRecord) -> None:
     stages = {job.whole: job.stage for job in kept}
-    for link in links:
-        ledger.jobs.append(link.entry)
-        ledger.save()
+    for script in chain:
+        job_record.jobs.append(script.job)
+        job_record.save()
         try:
-            link.entry.id = queue.sbatch(link.script, *_dependencies(link.entry.stage, stages))
+            script.job.id = queue.sbatch(script.path, *_dependencies(script.job.stage, stages))
         except (InputError, RunError) as error:
             # After a time-out the job may be queued all the same, and is then found by its name.
             if not (isinstance(error, SlurmError) and "timed out" in error.reason):
-                ledger.jobs.pop()
-                ledger.save()
+                job_record.jobs.pop()
+                job_record.save()
             if stages:
                 sent = ", ".join(f"{number} ({stage})" for number, stage in stages.items())
                 error.args = (f"{error} Still queued: {sent}. Submitting again adds the rest.",)
             raise
-        ledger.save()
-        stages[link.entry.id] = link.entry.stage
+        job_record.save()
+        stages[script.job.id] = script.job.stage
 
 
 def _dependencies(stage: str, stages: dict[str, str]) -> list[str]:
@@ -175,24 +208,25 @@ def _deciding(config: Config) -> dict[str, Any]:
     return settings
 
 
-def _check_unchanged(config: Config, ledger: JobRecord, jobs: Sequence[Job], source: str) -> None:
-    old, new = ledger.settings, _deciding(config)
+def _check_unchanged(
+    config: Config, job_record: JobRecord, jobs: Sequence[Job], source: str
+) -> None:
+    old, new = job_record.settings, _deciding(config)
     if jobs and old != new:
         keys = [
             key for key in old | new if (key in old, old.get(key)) != (key in new, new.get(key))
         ]
         keys = [key for key in keys if key.partition(".")[0] not in set(keys) - {key}]
-        numbers = " ".join(dict.fromkeys(job.whole for job in jobs))
         raise InputError(
             f"{visible(source)}: jobs for {visible(config.output)} are queued with another "
             f"{', '.join(map(repr, keys))}. Submit again when they have ended, give another "
-            f"--output, or cancel them first: scancel {numbers}"
+            f"--output, or cancel them first: scancel {queue.job_ids(jobs)}"
         )
 
 
 def _check_can_submit(config: Config, plan: JobPlan, limit: int | None, source: str) -> None:
     queue.require_sbatch()
-    require_launcher(config.slurm, scripts.rank_count(config.slurm), source)
+    scripts.require_launcher(config.slurm, scripts.rank_count(config.slurm), source)
     if plan.tasks and limit == 0:
         raise InputError(
             f"{visible(source)}: this site allows no job arrays (MaxArraySize is 0). Use "
@@ -204,47 +238,3 @@ def _next_folder(home: Path) -> Path:
     """Each submission has its own, since queued jobs of an earlier one still read theirs."""
     numbers = (int(path.name) for path in home.glob("[0-9]*") if path.name.isdecimal())
     return home / f"{max(numbers, default=0) + 1:03}"
-
-
-@dataclass(frozen=True)
-class Link:
-    entry: SubmittedJob
-    script: Path
-    ranks: int
-
-
-def write_chain(config: Config, plan: JobPlan, folder: Path) -> list[Link]:
-    frozen, settings = folder / "config.yaml", config.slurm
-    freeze(config, frozen)
-    ranks = rank_count(settings)
-
-    def words(command: str, ranks: int) -> list[str]:
-        program = [*launcher_words(settings, ranks), *program_words()]
-        return [*program, command, str(frozen)]
-
-    def link(stage: str, ranks: int, *commands: list[str]) -> Link:
-        tasks = plan.tasks if stage == "bootstrap" else []
-        entry = SubmittedJob(name=f"evx-{stage}-{secrets.token_hex(4)}", stage=stage, tasks=tasks)
-        path, indices = folder / f"{stage}.sbatch", [as_ranges(task) for task in tasks]
-        script = batch_script(
-            settings, commands, name=entry.name, ranks=ranks, log=folder / stage, indices=indices
-        )
-        write_script(path, script)
-        return Link(entry, path, ranks)
-
-    links = []
-    if plan.fit:
-        links.append(link("fit", ranks, words("fit", ranks)))
-    if plan.tasks:
-        links.append(link("bootstrap", 1, words("bootstrap", 1)))
-    if plan.finish:
-        merge = [words("merge", 1)] if plan.merge else []
-        links.append(link("finish", ranks, *merge, words("run", ranks)))
-    return links
-
-
-def freeze(config: Config, path: Path) -> None:
-    """Write the resolved config, so that editing the user's own alters no queued job."""
-    text = yaml.safe_dump(config.model_dump(mode="json", exclude_none=True), sort_keys=False)
-    with replacing(path) as temporary:
-        temporary.write_text(f"# The settings of the jobs in this folder. Do not edit.\n{text}")

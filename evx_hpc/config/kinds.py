@@ -1,4 +1,4 @@
-"""The kinds of value that config keys take."""
+"""The kinds of value that config keys take, each after the checks that define it."""
 
 import re
 import shlex
@@ -34,6 +34,14 @@ _RESERVED_OPTIONS = {
         "remove it, as the chain of jobs would not work with it",
     ),
 }
+
+
+class Section(BaseModel):
+    """A group of keys. Unknown ones are refused."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True
+    )
 
 
 def _listed(value: Any) -> Any:
@@ -79,28 +87,13 @@ def either(remedy: str) -> WrapValidator:
 
 
 OneOrMore = BeforeValidator(_listed)
-
 AnyCase = BeforeValidator(_lower_case)
-
 Ascending = AfterValidator(_ascending)
-
 Probabilities = Annotated[list[Probability], OneOrMore, Ascending, Field(min_length=1)]
-
 Periods = Annotated[list[Period], OneOrMore, Ascending, Field(min_length=1)]
-
 Text = Annotated[str, BeforeValidator(_as_text)]
-
 Limits = Annotated[list[float], Two, AfterValidator(_in_order)]
-
 Date = Annotated[Text, AfterValidator(_is_date)]
-
-
-class Section(BaseModel):
-    """A group of keys. Unknown ones are refused."""
-
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True
-    )
 
 
 def _one_line(text: str) -> str:
@@ -135,11 +128,7 @@ def _as_words(value: Any) -> Any:
 
 
 Line = Annotated[str, AfterValidator(_one_line)]
-
 Words = Annotated[list[Line], BeforeValidator(_as_words)]
-
 TimeLimit = Annotated[str, AfterValidator(_is_time_limit)]
-
 Memory = Annotated[str, AfterValidator(_is_memory)]
-
 FreeOption = Annotated[Line, AfterValidator(_is_free_option)]

@@ -18,6 +18,34 @@ Settings = TypeVar("Settings", bound=BaseModel)
 _INIT = "write one with 'evx-hpc init DATA'"
 
 
+def load_config(path: Path, overrides: Sequence[str] = (), output: Path | None = None) -> Config:
+    """Read `path` and apply `key.path=value` overrides. Paths in the result are absolute."""
+    try:
+        text = decode(path.read_bytes())
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot read the config ({error.strerror}). Check the path, or {_INIT}."
+        ) from error
+    document = _parse(text, str(path))
+    if not isinstance(document, dict):
+        raise InputError(
+            f"{path}: this is not a config. The smallest is 'data: {{path: FILE}}'; or {_INIT}."
+        )
+    for override in overrides:
+        _override(document, override)
+    return _with_absolute_paths(
+        validate(Config, document, str(path)), path.absolute().parent, output
+    )
+
+
+def overrides_document(overrides: Sequence[str]) -> dict[str, Any]:
+    """`key.path=value` overrides as the nested, unchecked content of a config."""
+    document: dict[str, Any] = {}
+    for override in overrides:
+        _override(document, override)
+    return document
+
+
 def validate(schema: type[Settings], document: Mapping[str, Any], source: str) -> Settings:
     """Check `document` against `schema`; errors name `source` and the key."""
     try:
@@ -85,34 +113,6 @@ def _remedy_for_unknown(schema: type[BaseModel], keys: Sequence[str]) -> str:
     if homes:
         return f"Did you mean {' or '.join(map(repr, homes))}? Check the indentation."
     return suggestion(keys[-1], _keys_of(schema, keys[:-1]))
-
-
-def load_config(path: Path, overrides: Sequence[str] = (), output: Path | None = None) -> Config:
-    """Read `path` and apply `key.path=value` overrides. Paths in the result are absolute."""
-    try:
-        text = decode(path.read_bytes())
-    except OSError as error:
-        raise InputError(
-            f"{path}: cannot read the config ({error.strerror}). Check the path, or {_INIT}."
-        ) from error
-    document = _parse(text, str(path))
-    if not isinstance(document, dict):
-        raise InputError(
-            f"{path}: this is not a config. The smallest is 'data: {{path: FILE}}'; or {_INIT}."
-        )
-    for override in overrides:
-        _override(document, override)
-    return _with_absolute_paths(
-        validate(Config, document, str(path)), path.absolute().parent, output
-    )
-
-
-def overrides_document(overrides: Sequence[str]) -> dict[str, Any]:
-    """`key.path=value` overrides as the nested, unchecked content of a config."""
-    document: dict[str, Any] = {}
-    for override in overrides:
-        _override(document, override)
-    return document
 
 
 class _Loader(yaml.SafeLoader):

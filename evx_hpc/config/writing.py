@@ -11,9 +11,7 @@ from evx_hpc.text import visible
 WIDTH = 100
 # The keys worth showing: an example value, and what the key is for.
 Examples = Mapping[str, tuple[str, str]]
-DATA: Examples = {
-    "direction": ("from", "or to; by default as the file says, or else from"),
-}
+DATA: Examples = {"direction": ("from", "or to; by default as the file says, or else from")}
 PEAK_DATA: Examples = {"years": ("50", "the length of the record")}
 SERIES_DATA: Examples = {
     "period": ("[1991, 2020]", "use only these years or dates"),
@@ -24,10 +22,7 @@ STORMS = ("{probability: 0.8, separation: 24}", "runs above this quantile, this 
 SECTIONS: Examples = {
     "covariates": ("{direction: {}, season: {}}", "by default all there are; {} for none"),
     "form": ("{local: false}", "a second opinion, from the smooth model of the paper"),
-    "threshold": (
-        "{probability: 0.7}",
-        "or [0.5, 0.9], or {value: 4}; by default from the data",
-    ),
+    "threshold": ("{probability: 0.7}", "or [0.5, 0.9], or {value: 4}; by default from the data"),
     "cross_validation": ("{folds: 10, penalties: 13}", "fewer are quicker"),
     "bias_correction": ("true", "false for no correction, and no prior on the shape"),
     "bootstrap": ("{resamples: 250}", "for the 95% intervals; 0 for none, which is quicker"),

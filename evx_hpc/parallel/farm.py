@@ -19,17 +19,80 @@ from evx_hpc.tasks import Done, Result, Shared, Task
 if TYPE_CHECKING:
     from mpi4py.util.pkl5 import Intracomm
 
-if TYPE_CHECKING:
-    from mpi4py.util.pkl5 import Intracomm
-
-
 MOST_RANKS_WHILE_WORKING = 16  # beyond this, handing out tasks is work enough
-Outcome = tuple[int, Done[Any] | Exception]
 
+Outcome = tuple[int, Done[Any] | Exception]
 Progress = Callable[[str, int, int], None]
 """Told the label of a table of tasks, how many are done, and how many there are."""
 Keep = Callable[[int, Done[Any]], None]
 """Told each task's index and result as it arrives."""
+
+
+@dataclass(frozen=True)
+class TaskTimes:
+    """When one table of tasks ran, in seconds since 1970, and what each of them took."""
+
+    label: str
+    began: float
+    ended: float
+    seconds: tuple[float, ...]  # in the order handed out
+    ranks: tuple[int, ...]
+    farmed: bool  # False if it was kept on rank 0
+
+
+class Farm:
+    """`map` is a `tasks.Mapper`."""
+
+    def __init__(self, comm: "Intracomm | None" = None, progress: Progress | None = None) -> None:
+        self.ranks = comm.size if comm else 1
+        self.timeline: list[TaskTimes] = []
+        self._dispatcher = _Dispatcher(comm) if comm else None
+        self._progress = progress or (lambda label, done, total: None)
+
+    def map(
+        self,
+        function: Callable[[Shared, Task], Result],
+        shared: Shared,
+        tasks: Sequence[Task],
+        label: str,
+        keep: Keep | None = None,
+        farmed: bool = True,
+    ) -> list[Done[Result]]:
+        """Do the tasks on all ranks, or else on this one. They start in order: put long ones first.
+
+        A signal to stop lets the tasks under way finish, and then raises `StoppedError`.
+        """
+        began = time.time()
+        if self._dispatcher and farmed and len(tasks) > 1:
+            outcomes = self._dispatcher.outcomes(function, shared, tasks)
+        else:
+            outcomes = ((i, attempt(function, shared, task, 0)) for i, task in enumerate(tasks))
+        results: dict[int, Done[Result]] = {}
+        self._progress(label, 0, len(tasks))
+        with closing(outcomes):
+            for index, outcome in outcomes:
+                if isinstance(outcome, Done):
+                    results[index] = outcome
+                    if keep:
+                        keep(index, outcome)
+                    self._progress(label, len(results), len(tasks))
+                elif not isinstance(outcome, StoppedError):
+                    raise outcome
+        if len(results) < len(tasks):
+            raise StoppedError
+        done = [results[index] for index in range(len(tasks))]
+        seconds, ranks = tuple(task.seconds for task in done), tuple(task.rank for task in done)
+        self.timeline.append(TaskTimes(label, began, time.time(), seconds, ranks, farmed))
+        return done
+
+    def preload(self, module: str) -> None:
+        """Have the workers import a slow module now, rather than in their first task."""
+        if self._dispatcher:
+            self._dispatcher.preload(module)
+
+    def dismiss(self, status: int, patience: float = math.inf) -> bool:
+        """Stop the workers. False if some cannot hear, or not within `patience` seconds."""
+        return self._dispatcher is None or self._dispatcher.dismiss(status, patience)
 
 
 def working_ranks(ranks: int) -> int:
@@ -37,7 +100,7 @@ def working_ranks(ranks: int) -> int:
     return ranks - (ranks > MOST_RANKS_WHILE_WORKING)
 
 
-class Dispatcher:
+class _Dispatcher:
     def __init__(self, comm: "Intracomm") -> None:
         self._comm, self._broadcast = comm, Broadcast(comm)
         self._last_shared: tuple[object, object] = (None, None)
@@ -118,70 +181,3 @@ class Dispatcher:
     def _tell_all(self, tag: Tag, message: object = None) -> None:
         for rank in range(1, self._comm.size):
             self._comm.send(message, dest=rank, tag=tag)
-
-
-@dataclass(frozen=True)
-class TaskTimes:
-    """When one table of tasks ran, in seconds since 1970, and what each of them took."""
-
-    label: str
-    began: float
-    ended: float
-    seconds: tuple[float, ...]  # in the order handed out
-    ranks: tuple[int, ...]
-    farmed: bool  # False if it was kept on rank 0
-
-
-class Farm:
-    """`map` is a `tasks.Mapper`."""
-
-    def __init__(self, comm: "Intracomm | None" = None, progress: Progress | None = None) -> None:
-        self.ranks = comm.size if comm else 1
-        self.timeline: list[TaskTimes] = []
-        self._dispatcher = Dispatcher(comm) if comm else None
-        self._progress = progress or (lambda label, done, total: None)
-
-    def map(
-        self,
-        function: Callable[[Shared, Task], Result],
-        shared: Shared,
-        tasks: Sequence[Task],
-        label: str,
-        keep: Keep | None = None,
-        farmed: bool = True,
-    ) -> list[Done[Result]]:
-        """Do the tasks on all ranks, or else on this one. They start in order: put long ones first.
-
-        A signal to stop lets the tasks under way finish, and then raises `StoppedError`.
-        """
-        began = time.time()
-        if self._dispatcher and farmed and len(tasks) > 1:
-            outcomes = self._dispatcher.outcomes(function, shared, tasks)
-        else:
-            outcomes = ((i, attempt(function, shared, task, 0)) for i, task in enumerate(tasks))
-        results: dict[int, Done[Result]] = {}
-        self._progress(label, 0, len(tasks))
-        with closing(outcomes):
-            for index, outcome in outcomes:
-                if isinstance(outcome, Done):
-                    results[index] = outcome
-                    if keep:
-                        keep(index, outcome)
-                    self._progress(label, len(results), len(tasks))
-                elif not isinstance(outcome, StoppedError):
-                    raise outcome
-        if len(results) < len(tasks):
-            raise StoppedError
-        done = [results[index] for index in range(len(tasks))]
-        seconds, ranks = tuple(task.seconds for task in done), tuple(task.rank for task in done)
-        self.timeline.append(TaskTimes(label, began, time.time(), seconds, ranks, farmed))
-        return done
-
-    def preload(self, module: str) -> None:
-        """Have the workers import a slow module now, rather than in their first task."""
-        if self._dispatcher:
-            self._dispatcher.preload(module)
-
-    def dismiss(self, status: int, patience: float = math.inf) -> bool:
-        """Stop the workers. False if some cannot hear, or not within `patience` seconds."""
-        return self._dispatcher is None or self._dispatcher.dismiss(status, patience)

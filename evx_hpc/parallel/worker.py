@@ -15,10 +15,6 @@ from evx_hpc.tasks import Done, timed
 if TYPE_CHECKING:
     from mpi4py.util.pkl5 import Intracomm
 
-if TYPE_CHECKING:
-    from mpi4py.util.pkl5 import Intracomm
-
-
 SHORTEST_SLEEP, LONGEST_SLEEP = 5e-5, 2e-3
 
 
@@ -28,23 +24,6 @@ class Tag(IntEnum):
     RESULT = 3
     STOP = 4  # with the exit status
     LOAD = 5  # with the name of a module
-
-
-def wait(comm: "Intracomm", patience: float) -> tuple[int, Tag] | None:
-    """The sender and tag of the next message, or None after `patience` seconds.
-
-    It sleeps between looks, because a blocking receive would spin at full speed.
-    """
-    from mpi4py import MPI
-
-    status, began = MPI.Status(), time.monotonic()
-    # MPICH may only notice a message in one call, and report it in the next.
-    while not (comm.Iprobe(status=status) or comm.Iprobe(status=status)):
-        waited = time.monotonic() - began
-        if waited >= patience:
-            return None
-        time.sleep(min(max(waited / 20, SHORTEST_SLEEP), LONGEST_SLEEP))
-    return status.source, Tag(status.tag)
 
 
 def serve(comm: "Intracomm") -> int:
@@ -65,6 +44,23 @@ def serve(comm: "Intracomm") -> int:
             function, shared = broadcast.receive()
         else:
             comm.send(attempt(function, shared, message, comm.rank), dest=0, tag=Tag.RESULT)
+
+
+def wait(comm: "Intracomm", patience: float) -> tuple[int, Tag] | None:
+    """The sender and tag of the next message, or None after `patience` seconds.
+
+    It sleeps between looks, because a blocking receive would spin at full speed.
+    """
+    from mpi4py import MPI
+
+    status, began = MPI.Status(), time.monotonic()
+    # MPICH may only notice a message in one call, and report it in the next.
+    while not (comm.Iprobe(status=status) or comm.Iprobe(status=status)):
+        waited = time.monotonic() - began
+        if waited >= patience:
+            return None
+        time.sleep(min(max(waited / 20, SHORTEST_SLEEP), LONGEST_SLEEP))
+    return status.source, Tag(status.tag)
 
 
 def attempt(

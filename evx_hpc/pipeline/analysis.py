@@ -38,7 +38,6 @@ REPLACED = (
     "'form: {local: false}'."
 )
 
-
 Arguments = ParamSpec("Arguments")
 Outcome = TypeVar("Outcome")
 

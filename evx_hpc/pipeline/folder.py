@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 
 from evx_hpc.errors import InputError
@@ -10,14 +9,30 @@ from evx_hpc.store.atomic import leftovers
 from evx_hpc.store.provenance import provenance_of
 
 
-@dataclass(frozen=True)
 class Folder:
-    path: Path
-
-    def __post_init__(self) -> None:
-        nearest = next(place for place in (self.path, *self.path.parents) if place.exists())
+    def __init__(self, path: Path) -> None:
+        nearest = next(place for place in (path, *path.parents) if place.exists())
         if not nearest.is_dir():
             raise InputError(f"{nearest}: is a file, so results cannot go in it. Change 'output'.")
+        self.path = path
+        self.peaks = path / "peaks.nc"
+        # Peaks wait here until their fit succeeds, so that a failure replaces no result.
+        self.new_peaks = path / ".peaks.new.nc"
+        self.model = path / "model.h5"
+        self.parameters = path / "parameters.nc"
+        self.return_values = path / "return_values.nc"
+        self.stability = path / "stability.nc"
+        self.report = path / "report.html"
+        self.figures = path / "figures"
+        self.dependence = path / "dependence.nc"
+        self.dependence_page = path / "dependence.html"
+        self.pieces = path / "bootstrap"  # resamples that are not yet merged
+        self.journals = path / ".journal"  # tasks that are finished, in stages that are not
+        self.lock = path / ".lock"
+        self.request = path / ".request.json"
+        self.slurm = path / "slurm"
+        self.jobs = self.slurm / "jobs.json"
+        self.scaling = path / "scaling"
 
     def check_apart_from(self, inputs: Iterable[Path]) -> None:
         """Refuse data that a result would overwrite."""
@@ -37,77 +52,6 @@ class Folder:
     @property
     def results(self) -> tuple[Path, ...]:
         return self.peaks, self.model, self.parameters, self.return_values, self.stability
-
-    @property
-    def peaks(self) -> Path:
-        return self.path / "peaks.nc"
-
-    @property
-    def new_peaks(self) -> Path:
-        """Where peaks wait until their fit succeeds, so that a failure replaces no result."""
-        return self.path / ".peaks.new.nc"
-
-    @property
-    def model(self) -> Path:
-        return self.path / "model.h5"
-
-    @property
-    def parameters(self) -> Path:
-        return self.path / "parameters.nc"
-
-    @property
-    def return_values(self) -> Path:
-        return self.path / "return_values.nc"
-
-    @property
-    def stability(self) -> Path:
-        return self.path / "stability.nc"
-
-    @property
-    def report(self) -> Path:
-        return self.path / "report.html"
-
-    @property
-    def figures(self) -> Path:
-        return self.path / "figures"
-
-    @property
-    def dependence(self) -> Path:
-        return self.path / "dependence.nc"
-
-    @property
-    def dependence_page(self) -> Path:
-        return self.path / "dependence.html"
-
-    @property
-    def pieces(self) -> Path:
-        """The folder of resamples that are not yet merged."""
-        return self.path / "bootstrap"
-
-    @property
-    def journals(self) -> Path:
-        """The folder of tasks that are finished, in stages that are not."""
-        return self.path / ".journal"
-
-    @property
-    def lock(self) -> Path:
-        return self.path / ".lock"
-
-    @property
-    def request(self) -> Path:
-        return self.path / ".request.json"
-
-    @property
-    def slurm(self) -> Path:
-        return self.path / "slurm"
-
-    @property
-    def jobs(self) -> Path:
-        return self.slurm / "jobs.json"
-
-    @property
-    def scaling(self) -> Path:
-        return self.path / "scaling"
 
 
 def is_current(path: Path, key: str) -> bool:

@@ -65,10 +65,6 @@ class Results:
         return f"{self._fit_key}-{digest(made, settings.resamples, *more)}"
 
 
-def load(path: Path) -> xr.Dataset:
-    return xr.load_dataset(path, decode_timedelta=False)
-
-
 class Reporting:
     """return_values.nc must follow from `stored` before anything is written."""
 
@@ -100,9 +96,9 @@ class Reporting:
         key, *before = record.read_text().split() if record.is_file() else [""]
         if key == self._key and all((folder / name).exists() for name in before):
             return
-        wanted = {f"{plate.name}.{suffix}": plate for plate in plates(self.evidence)}
-        for name, plate in wanted.items():
-            save_plate(plate, folder / name)
+        wanted = {f"{chart.name}.{suffix}": chart for chart in plates(self.evidence)}
+        for name, chart in wanted.items():
+            save_plate(chart, folder / name)
         remove(path for path in folder.iterdir() if path.name in set(before) - set(wanted))
         with replacing(record) as temporary:
             temporary.write_text("\n".join([self._key, *wanted]))
@@ -134,3 +130,7 @@ class Reporting:
         shared = set(FitSettings.model_fields) - {"threshold"}
         theirs = Config.model_validate(study.config).model_dump(include=shared)
         return study.key if theirs == self._stored.config.model_dump(include=shared) else None
+
+
+def load(path: Path) -> xr.Dataset:
+    return xr.load_dataset(path, decode_timedelta=False)

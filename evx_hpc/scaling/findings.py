@@ -13,61 +13,6 @@ from evx_hpc.scaling.runs import STRONG, WEAK, Measurement, Node, Run, StudyPlan
 LEAST_EFFICIENCY = 0.6  # the compromise of the published study
 
 
-def makespan(seconds: Sequence[float], workers: int) -> float:
-    """When the last task ends, if each starts in turn on the first worker to fall free."""
-    free = [0.0] * min(workers, len(seconds))
-    for task in seconds:
-        heapq.heapreplace(free, free[0] + task)
-    return max(free, default=0.0)
-
-
-def shared_tables(run: Measurement) -> list[TaskTimes]:
-    return [table for table in run.tables if _is_shared(table)]
-
-
-def table_seconds(run: Measurement, ranks: int) -> float:
-    """The projected time of the shared tables alone."""
-    return sum(makespan(table.seconds, working_ranks(ranks)) for table in shared_tables(run))
-
-
-def serial_seconds(run: Measurement) -> float:
-    return run.seconds - table_seconds(run, 1)
-
-
-def projected_seconds(run: Measurement, ranks: int) -> float:
-    return serial_seconds(run) + table_seconds(run, ranks)
-
-
-def serial_parts(run: Measurement) -> dict[str, float]:
-    """Seconds in which rank 0 works alone, by where they fall, longest first."""
-    parts: defaultdict[str, float] = defaultdict(float)
-    parts["start-up (launch and imports)"] = run.began - run.launched
-    previous, clock = "", run.began
-    for table in run.tables:
-        parts[_gap(previous, table.label)] += table.began - clock
-        if _is_shared(table):
-            parts["handing out and saving tasks"] += table.ended - table.began - sum(table.seconds)
-        else:
-            why = "one task" if table.farmed else "kept on rank 0"
-            parts[f"{table.label} ({why})"] += table.ended - table.began
-        previous, clock = table.label, table.ended
-    parts[f"after {previous}" if previous else "the analysis"] += run.finished - clock
-    parts["exit"] = run.ended - run.finished
-    return dict(sorted(parts.items(), key=lambda part: -part[1]))
-
-
-def _is_shared(table: TaskTimes) -> bool:
-    return table.farmed and len(table.seconds) > 1
-
-
-def _gap(previous: str, following: str) -> str:
-    if not previous:
-        return f"before {following}"
-    if previous == following:
-        return f"between tables of {following}"
-    return f"between {previous} and {following}"
-
-
 @dataclass(frozen=True)
 class Timed:
     """The runs on one rank count. It is a measurement only if no node was `crowded`."""
@@ -107,7 +52,7 @@ class Scaling:
     timed: tuple[Timed, ...]
     projected: tuple[Projected, ...]
     typical: Measurement  # the one-rank run of median length
-    quantum: int | None
+    resamples_each: int | None  # fitted by each rank of a weak run
     processors: tuple[str, ...]  # of rank 0, over all the runs
     missing: tuple[Run, ...]
 
@@ -116,7 +61,7 @@ class Scaling:
         """`found` must hold a strong run on one rank."""
 
         def runs(kind: str, ranks: int) -> list[Measurement]:
-            return [each for run, each in found.items() if (run.kind, run.ranks) == (kind, ranks)]
+            return [made for run, made in found.items() if (run.kind, run.ranks) == (kind, ranks)]
 
         alone, weak_alone = runs(STRONG, 1), runs(WEAK, 1)
         timed = tuple(
@@ -130,10 +75,10 @@ class Scaling:
             for ranks in sorted({*plan.ranks, *plan.projected} - {1})
         )
         typical = sorted(alone, key=lambda run: run.seconds)[(len(alone) - 1) // 2]
-        quantum = weak_alone[0].quantum if weak_alone else None
+        each = weak_alone[0].resamples_each if weak_alone else None
         processors = tuple(sorted({run.processor for run in found.values()}))
         missing = tuple(run for run in plan.runs() if run not in found)
-        return cls(timed, projected, typical, quantum, processors, missing)
+        return cls(timed, projected, typical, each, processors, missing)
 
     @property
     def measured(self) -> list[Timed]:
@@ -184,7 +129,7 @@ def _timed(
 
 def _projected(ranks: int, alone: Sequence[Measurement], measured: float | None) -> Projected:
     seconds = median(projected_seconds(run, ranks) for run in alone)
-    work, spread = (median(table_seconds(run, count) for run in alone) for count in (1, ranks))
+    work, spread = (median(_table_seconds(run, count) for run in alone) for count in (1, ranks))
     return Projected(
         ranks,
         seconds,
@@ -196,3 +141,58 @@ def _projected(ranks: int, alone: Sequence[Measurement], measured: float | None)
 
 def _median(runs: Sequence[Measurement]) -> float:
     return median(run.seconds for run in runs)
+
+
+def projected_seconds(run: Measurement, ranks: int) -> float:
+    return serial_seconds(run) + _table_seconds(run, ranks)
+
+
+def serial_seconds(run: Measurement) -> float:
+    return run.seconds - _table_seconds(run, 1)
+
+
+def serial_parts(run: Measurement) -> dict[str, float]:
+    """Seconds in which rank 0 works alone, by where they fall, longest first."""
+    parts: defaultdict[str, float] = defaultdict(float)
+    parts["start-up (launch and imports)"] = run.began - run.launched
+    previous, clock = "", run.began
+    for table in run.tables:
+        parts[_gap(previous, table.label)] += table.began - clock
+        if _is_shared(table):
+            parts["handing out and saving tasks"] += table.ended - table.began - sum(table.seconds)
+        else:
+            why = "one task" if table.farmed else "kept on rank 0"
+            parts[f"{table.label} ({why})"] += table.ended - table.began
+        previous, clock = table.label, table.ended
+    parts[f"after {previous}" if previous else "the analysis"] += run.finished - clock
+    parts["exit"] = run.ended - run.finished
+    return dict(sorted(parts.items(), key=lambda part: -part[1]))
+
+
+def shared_tables(run: Measurement) -> list[TaskTimes]:
+    return [table for table in run.tables if _is_shared(table)]
+
+
+def makespan(seconds: Sequence[float], workers: int) -> float:
+    """When the last task ends, if each starts in turn on the first worker to fall free."""
+    free = [0.0] * min(workers, len(seconds))
+    for task in seconds:
+        heapq.heapreplace(free, free[0] + task)
+    return max(free, default=0.0)
+
+
+def _table_seconds(run: Measurement, ranks: int) -> float:
+    """The projected time of the shared tables alone."""
+    return sum(makespan(table.seconds, working_ranks(ranks)) for table in shared_tables(run))
+
+
+def _is_shared(table: TaskTimes) -> bool:
+    return table.farmed and len(table.seconds) > 1
+
+
+def _gap(previous: str, following: str) -> str:
+    if not previous:
+        return f"before {following}"
+    if previous == following:
+        return f"between tables of {following}"
+    return f"between {previous} and {following}"

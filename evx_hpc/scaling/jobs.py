@@ -3,12 +3,9 @@
 import logging
 import re
 import shutil
-from dataclasses import dataclass
 from pathlib import Path
 
 from evx_hpc.cluster import queue, scripts
-from evx_hpc.cluster.queue import call
-from evx_hpc.cluster.scripts import launcher_words, require_launcher
 from evx_hpc.config import Config
 from evx_hpc.errors import InputError, RunError
 from evx_hpc.scaling.runs import STRONG, Run, StudyPlan
@@ -23,14 +20,6 @@ PLACING = {"partition", "nodes", "modules", "launcher", "options"}  # keys that 
 FIRST = Run(STRONG, 1, 1)
 
 
-@dataclass(frozen=True)
-class Waiting:
-    """Job ids."""
-
-    earlier: list[str]
-    sent: list[str]
-
-
 def study_on_slurm(config: Config) -> Study:
     if not shutil.which("sbatch"):
         raise InputError(
@@ -38,16 +27,19 @@ def study_on_slurm(config: Config) -> Study:
             "leave out --slurm to measure this machine."
         )
     scripts.check_log_folder(Path(config.output))
-    cluster = re.findall(r"(?m)^ClusterName\s*= (.*)", call("scontrol", "show", "config"))
+    cluster = re.findall(r"(?m)^ClusterName\s*= (.*)", queue.call("scontrol", "show", "config"))
     return Study.of(config, [cluster, config.slurm.model_dump(include=PLACING)], on_slurm=True)
 
 
-def submit_missing(study: Study, plan: StudyPlan) -> Waiting | None:
-    """Send the runs that are neither done nor queued. None if all are done."""
+def submit_missing(study: Study, plan: StudyPlan) -> tuple[list[str], list[str]] | None:
+    """Send the runs that are neither done nor queued.
+
+    Returns the ids of the jobs that were queued already, and of those sent. None if all are done.
+    """
     queued = _queued(study)  # before the folder: a job that ends in between shows in one or both
     if not (missing := study.missing(plan)):
         return None
-    require_launcher(study.config.slurm, plan.ranks[-1], "--slurm")
+    scripts.require_launcher(study.config.slurm, plan.ranks[-1], "--slurm")
     jobs = {}
     for run in missing:
         if run.name not in queued:
@@ -58,15 +50,15 @@ def submit_missing(study: Study, plan: StudyPlan) -> Waiting | None:
     if jobs or report not in queued:
         jobs[report] = 1, [*study.step_words("report"), *plan.words()]
         study.save()
-    waiting = Waiting(list(queued.values()), [])
+    sent: list[str] = []
     for name, (ranks, command) in jobs.items():
         try:
-            waiting.sent.append(_send(study, name, ranks, command))
+            sent.append(_send(study, name, ranks, command))
         except (InputError, RunError) as error:
-            if waiting.sent:
-                error.args = (f"{error} Jobs {' '.join(waiting.sent)} stay queued.",)
+            if sent:
+                error.args = (f"{error} Jobs {' '.join(sent)} stay queued.",)
             raise
-    return waiting
+    return list(queued.values()), sent
 
 
 def measure_in_job(study: Study, run: Run) -> None:
@@ -74,7 +66,7 @@ def measure_in_job(study: Study, run: Run) -> None:
         return
     if run != FIRST and not study.measurement(FIRST):  # it would only fail in the same way
         raise failure_of(study, FIRST)
-    measure(study, run, launcher_words(study.config.slurm, run.ranks))
+    measure(study, run, scripts.launcher_words(study.config.slurm, run.ranks))
 
 
 def failure_of(study: Study, run: Run) -> RunError:
@@ -98,7 +90,7 @@ def _queued(study: Study) -> dict[str, str]:
     """The id of each job of this study that has not ended, by the name of its script."""
     options = ["--noheader", "--all", "--sort=i", "--format=%i %o", f"--name={_job_name(study)}"]
     pattern = rf"(?m)^([0-9]+) .*/{study.key}/([\w-]+)\.sbatch"
-    return {name: number for number, name in re.findall(pattern, call("squeue", *options))}
+    return {name: number for number, name in re.findall(pattern, queue.call("squeue", *options))}
 
 
 def _job_name(study: Study) -> str:

@@ -15,7 +15,7 @@ from matplotlib.ticker import PercentFormatter
 from evx_hpc.report import pictures
 from evx_hpc.report.pages import render, write_text
 from evx_hpc.report.pictures import Picture, picture, plain_log_ticks
-from evx_hpc.scaling import summary as wording
+from evx_hpc.scaling import summary
 from evx_hpc.scaling.findings import (
     LEAST_EFFICIENCY,
     Projected,
@@ -25,14 +25,12 @@ from evx_hpc.scaling.findings import (
     shared_tables,
 )
 from evx_hpc.scaling.study import Study
-from evx_hpc.scaling.summary import crowding
 from evx_hpc.text import visible
 
 HEADLINE = ("speedup", "strong_efficiency", "weak_efficiency", "seconds")
 MEASURED_COLUMNS = (*HEADLINE, "seconds_min", "seconds_max", "weak_seconds")
 OVERSUBSCRIBED = tuple(f"oversubscribed_{name}" for name in HEADLINE)
 PROJECTED_COLUMNS = (
-    "ranks",
     "projected_seconds",
     "projected_speedup",
     "projected_strong_efficiency",
@@ -42,35 +40,83 @@ PROJECTED_COLUMNS = (
 
 Style = dict[str, Any]
 MEASURED_STYLE: Style = {"color": pictures.BLUE, "marker": "o", "zorder": 4}
-WEAK: Style = {"color": pictures.GREEN, "marker": "s", "zorder": 3}
-PROJECTED_STYLE: Style = {
-    "color": pictures.ORANGE,
-    "marker": "o",
-    "mfc": "white",
-    "linestyle": "--",
-}
-TABLES: Style = PROJECTED_STYLE | {"color": pictures.PURPLE, "marker": "^"}
-CROWDED: Style = {"color": pictures.BLACK, "marker": "x", "linestyle": "none", "zorder": 5}
-GUIDE: Style = {"color": pictures.GREY, "linestyle": ":", "linewidth": 1.2}
+WEAK_STYLE: Style = {"color": pictures.GREEN, "marker": "s", "zorder": 3}
+HOLLOW: Style = {"mfc": "white", "linestyle": "--"}
+PROJECTED_STYLE: Style = HOLLOW | {"color": pictures.ORANGE, "marker": "o"}
+TABLES_STYLE: Style = HOLLOW | {"color": pictures.PURPLE, "marker": "^"}
+CROWDED_STYLE: Style = {"color": pictures.BLACK, "marker": "x", "linestyle": "none", "zorder": 5}
+REFERENCE_STYLE: Style = {"color": pictures.GREY, "linestyle": ":", "linewidth": 1.2}
 SIZE = (4.6, 3.9)  # inches, with the legend below
 
 MOST_PARTS = 12  # of the serial time; the rest share a row
 MOST_FILES = 3
 
 
-def scaling_csv(findings: Scaling) -> str:
+def write_report(study: Study, scaling: Scaling) -> list[Path]:
+    """The page's path, and those of the CSV files."""
+    texts = {
+        "scaling.html": _page(study, scaling),
+        "scaling.csv": scaling_csv(scaling),
+        "scaling_projection.csv": projection_csv(scaling),
+    }
+    for name, text in texts.items():
+        write_text(study.results / name, text)
+    return [study.results / name for name in texts]
+
+
+def _page(study: Study, scaling: Scaling) -> str:
+    names = [visible(Path(path).name) for path in study.config.data.path]
+    return render(
+        "evx_hpc.scaling",
+        "scaling.html",
+        data=", ".join(names[:MOST_FILES] + ["..."] * (len(names) > MOST_FILES)),
+        study=study,
+        scaling=scaling,
+        summary=summary,
+        least=LEAST_EFFICIENCY,
+        panels=_panels(scaling),
+        measured=[summary.timed_cells(row) for row in scaling.measured],
+        oversubscribed=[summary.timed_cells(row) for row in scaling.oversubscribed],
+        projected=[summary.projected_cells(row) for row in scaling.projected],
+        serial=_serial_rows(scaling),
+        tables=_table_rows(scaling),
+    )
+
+
+def _serial_rows(scaling: Scaling) -> list[list[str]]:
+    parts = list(serial_parts(scaling.typical).items())
+    if len(rest := parts[MOST_PARTS:]) > 1:
+        parts[MOST_PARTS:] = [(f"{len(rest)} shorter parts", sum(time for _, time in rest))]
+    whole = scaling.typical.seconds
+    return [[name, f"{seconds:,.2f}", f"{seconds / whole:.1%}"] for name, seconds in parts]
+
+
+def _table_rows(scaling: Scaling) -> list[list[str]]:
+    by_label: dict[str, list[tuple[float, ...]]] = {}
+    for table in shared_tables(scaling.typical):
+        by_label.setdefault(table.label, []).append(table.seconds)
+    rows = []
+    for label, tables in by_label.items():
+        times = [seconds for table in tables for seconds in table]
+        counts = [f"{len(tables):,}", f"{len(times):,}"]
+        rows.append(
+            [label, *counts, f"{sum(times):,.2f}", f"{fmean(times):.3f}", f"{max(times):.3f}"]
+        )
+    return rows
+
+
+def scaling_csv(scaling: Scaling) -> str:
     columns = ("ranks", *MEASURED_COLUMNS, "repeats", "kind", *OVERSUBSCRIBED, "note")
-    return _text(columns, map(_timed_row, findings.timed))
+    return _csv_text(columns, map(_timed_row, scaling.timed))
 
 
-def projection_csv(findings: Scaling) -> str:
+def projection_csv(scaling: Scaling) -> str:
     rows = (
         (row.ranks, row.seconds, row.speedup, row.efficiency, row.table_efficiency, row.error)
-        for row in findings.projected
+        for row in scaling.projected
     )
-    return _text(
-        PROJECTED_COLUMNS, (dict(zip(PROJECTED_COLUMNS, row, strict=True)) for row in rows)
-    )
+    columns = ("ranks", *PROJECTED_COLUMNS)
+    return _csv_text(columns, (dict(zip(columns, row, strict=True)) for row in rows))
 
 
 def _timed_row(row: Timed) -> dict[str, object]:
@@ -80,11 +126,16 @@ def _timed_row(row: Timed) -> dict[str, object]:
     else:
         rest = (min(row.times), max(row.times), row.weak_seconds)
         kind, values = "measured", zip(MEASURED_COLUMNS, headline + rest, strict=True)
-    about = {"ranks": row.ranks, "repeats": len(row.times), "kind": kind, "note": crowding(row)}
+    about = {
+        "ranks": row.ranks,
+        "repeats": len(row.times),
+        "kind": kind,
+        "note": summary.crowding(row),
+    }
     return {**about, **dict(values)}
 
 
-def _text(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> str:
+def _csv_text(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> str:
     text = io.StringIO()
     writer = csv.DictWriter(text, columns, lineterminator="\n")
     writer.writeheader()
@@ -93,7 +144,7 @@ def _text(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> str:
     return text.getvalue()
 
 
-def panels(findings: Scaling) -> dict[str, Picture]:
+def _panels(scaling: Scaling) -> dict[str, Picture]:
     drawings = {
         "time": (_time, "Time of the whole analysis against the number of ranks"),
         "speedup": (_speedup, "Speedup against the number of ranks, with the ideal"),
@@ -101,14 +152,14 @@ def panels(findings: Scaling) -> dict[str, Picture]:
         "tasks": (_tasks, "The time of each task of a one-rank run"),
     }
     return {
-        name: picture(partial(_panel, draw, findings), alt, SIZE)
+        name: picture(partial(_panel, draw, scaling), alt, SIZE)
         for name, (draw, alt) in drawings.items()
     }
 
 
-def _panel(draw: Callable[[Axes, Scaling], None], findings: Scaling, figure: Figure) -> None:
+def _panel(draw: Callable[[Axes, Scaling], None], scaling: Scaling, figure: Figure) -> None:
     axes = figure.add_subplot()
-    draw(axes, findings)
+    draw(axes, scaling)
     if axes.get_xscale() == "log":
         axes.set_xlabel("ranks")
         plain_log_ticks(axes.xaxis)
@@ -124,50 +175,50 @@ def _line(axes: Axes, points: dict[int, float | None], label: str, style: Style)
 
 
 def _each_kind(
-    axes: Axes, findings: Scaling, value: Callable[[Timed | Projected], float], prefix: str = ""
+    axes: Axes, scaling: Scaling, value: Callable[[Timed | Projected], float], prefix: str = ""
 ) -> None:
     for rows, label, style in (
-        (findings.measured, "measured", MEASURED_STYLE),
-        (findings.projected, "projected", PROJECTED_STYLE),
-        (findings.oversubscribed, "oversubscribed", CROWDED),
+        (scaling.measured, "measured", MEASURED_STYLE),
+        (scaling.projected, "projected", PROJECTED_STYLE),
+        (scaling.oversubscribed, "oversubscribed", CROWDED_STYLE),
     ):
         _line(axes, {row.ranks: value(row) for row in rows}, prefix + label, style)
 
 
-def _time(axes: Axes, findings: Scaling) -> None:
-    _each_kind(axes, findings, lambda row: row.seconds)
-    for row in findings.measured:
+def _time(axes: Axes, scaling: Scaling) -> None:
+    _each_kind(axes, scaling, lambda row: row.seconds)
+    for row in scaling.measured:
         axes.vlines(row.ranks, min(row.times), max(row.times), color=MEASURED_STYLE["color"])
-    floor = findings.serial_share * findings.typical.seconds
-    axes.axhline(floor, label="serial part", **GUIDE)
+    floor = scaling.serial_share * scaling.typical.seconds
+    axes.axhline(floor, label="serial part", **REFERENCE_STYLE)
     axes.set(xscale="log", ylabel="seconds")
-    _from_zero_or_logarithmic(axes, max(max(row.times) for row in findings.timed) / floor)
+    _from_zero_or_logarithmic(axes, max(max(row.times) for row in scaling.timed) / floor)
 
 
-def _speedup(axes: Axes, findings: Scaling) -> None:
-    _each_kind(axes, findings, lambda row: row.speedup)
-    ends = [1, findings.candidates[-1].ranks]
-    axes.plot(ends, ends, label="ideal", **GUIDE)
+def _speedup(axes: Axes, scaling: Scaling) -> None:
+    _each_kind(axes, scaling, lambda row: row.speedup)
+    ends = [1, scaling.candidates[-1].ranks]
+    axes.plot(ends, ends, label="ideal", **REFERENCE_STYLE)
     axes.set(xscale="log", yscale="log", ylabel="speedup")
 
 
-def _efficiency(axes: Axes, findings: Scaling) -> None:
-    _each_kind(axes, findings, lambda row: row.efficiency, "strong, ")
-    weak = {row.ranks: row.weak_efficiency for row in findings.measured}
-    _line(axes, weak, "weak, measured", WEAK)
-    crowded = {row.ranks: row.weak_efficiency for row in findings.oversubscribed}
-    _line(axes, crowded, "weak, oversubscribed", CROWDED | {"marker": "+"})
-    tables = {row.ranks: row.table_efficiency for row in findings.projected}
-    _line(axes, tables, "tables alone, projected", TABLES)
-    axes.axhline(LEAST_EFFICIENCY, **GUIDE)
+def _efficiency(axes: Axes, scaling: Scaling) -> None:
+    _each_kind(axes, scaling, lambda row: row.efficiency, "strong, ")
+    weak = {row.ranks: row.weak_efficiency for row in scaling.measured}
+    _line(axes, weak, "weak, measured", WEAK_STYLE)
+    crowded = {row.ranks: row.weak_efficiency for row in scaling.oversubscribed}
+    _line(axes, crowded, "weak, oversubscribed", CROWDED_STYLE | {"marker": "+"})
+    tables = {row.ranks: row.table_efficiency for row in scaling.projected}
+    _line(axes, tables, "tables alone, projected", TABLES_STYLE)
+    axes.axhline(LEAST_EFFICIENCY, **REFERENCE_STYLE)
     axes.set(xscale="log", ylabel="efficiency", ylim=(0, None))
     axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
 
 
-def _tasks(axes: Axes, findings: Scaling) -> None:
+def _tasks(axes: Axes, scaling: Scaling) -> None:
     tasks = [
         (table.label, seconds)
-        for table in shared_tables(findings.typical)
+        for table in shared_tables(scaling.typical)
         for seconds in table.seconds
     ]
     for index, label in enumerate(dict.fromkeys(label for label, _ in tasks)):
@@ -186,56 +237,3 @@ def _from_zero_or_logarithmic(axes: Axes, spread: float) -> None:
         axes.set_yscale("log")
     else:
         axes.set_ylim(0, 1.03 * axes.get_ylim()[1])
-
-
-def write_report(study: Study, findings: Scaling) -> list[Path]:
-    """The page's path, and those of the CSV files."""
-    texts = {
-        "scaling.html": _page(study, findings),
-        "scaling.csv": scaling_csv(findings),
-        "scaling_projection.csv": projection_csv(findings),
-    }
-    for name, text in texts.items():
-        write_text(study.results / name, text)
-    return [study.results / name for name in texts]
-
-
-def _page(study: Study, findings: Scaling) -> str:
-    names = [visible(Path(path).name) for path in study.config.data.path]
-    return render(
-        "evx_hpc.scaling",
-        "scaling.html",
-        data=", ".join(names[:MOST_FILES] + ["..."] * (len(names) > MOST_FILES)),
-        study=study,
-        findings=findings,
-        wording=wording,
-        least=LEAST_EFFICIENCY,
-        panels=panels(findings),
-        measured=[wording.timed_cells(row) for row in findings.measured],
-        oversubscribed=[wording.timed_cells(row) for row in findings.oversubscribed],
-        projected=[wording.projected_cells(row) for row in findings.projected],
-        serial=_serial_rows(findings),
-        tables=_table_rows(findings),
-    )
-
-
-def _serial_rows(findings: Scaling) -> list[list[str]]:
-    parts = list(serial_parts(findings.typical).items())
-    if len(rest := parts[MOST_PARTS:]) > 1:
-        parts[MOST_PARTS:] = [(f"{len(rest)} shorter parts", sum(time for _, time in rest))]
-    whole = findings.typical.seconds
-    return [[name, f"{seconds:,.2f}", f"{seconds / whole:.1%}"] for name, seconds in parts]
-
-
-def _table_rows(findings: Scaling) -> list[list[str]]:
-    by_label: dict[str, list[tuple[float, ...]]] = {}
-    for table in shared_tables(findings.typical):
-        by_label.setdefault(table.label, []).append(table.seconds)
-    rows = []
-    for label, tables in by_label.items():
-        times = [seconds for table in tables for seconds in table]
-        counts = [f"{len(tables):,}", f"{len(times):,}"]
-        rows.append(
-            [label, *counts, f"{sum(times):,.2f}", f"{fmean(times):.3f}", f"{max(times):.3f}"]
-        )
-    return rows

@@ -1,68 +1,21 @@
 """Which runs a study makes, and what each measures: its time, and the cores that it had."""
 
-from __future__ import annotations
-
 import math
 import os
 import platform
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 from evx_hpc.errors import InputError
 from evx_hpc.parallel import TaskTimes
-from evx_hpc.pipeline.restart.request import read_record, write_record
 from evx_hpc.text import counted, visible
 
 STRONG, WEAK = "strong", "weak"
 PROJECTED = (2, 4, 8, 16, 32, 64, 75, 130, 256)  # 75 and 130 are those of the published study
 MOST_RANKS, MOST_REPEATS = 100_000, 100
-
-
-@dataclass(frozen=True)
-class Measurement:
-    """Moments are in seconds since 1970, as those of a `TaskTimes` are."""
-
-    key: str  # of the study
-    launched: float
-    began: float  # MPI has started and the modules are loaded
-    finished: float  # the work is done
-    ended: float  # every process has gone
-    tables: tuple[TaskTimes, ...]
-    nodes: tuple[Node, ...]
-    processor: str
-    cpu_seconds: float  # that rank 0 used between `began` and `finished`
-    quantum: int = 0  # resamples fitted by each rank of a weak run
-
-    @property
-    def seconds(self) -> float:
-        """tN of a strong run, from launch to end; tN* of a weak one, its work alone."""
-        return self.finished - self.began if self.quantum else self.ended - self.launched
-
-    @property
-    def crowded(self) -> Node | None:
-        """A node that had more ranks than cores."""
-        return next((node for node in self.nodes if node.ranks > node.cores), None)
-
-
-def write_measurement(path: Path, measurement: Measurement) -> None:
-    write_record(path, asdict(measurement))
-
-
-def read_measurement(path: Path) -> Measurement | None:
-    """None if the file is absent or damaged."""
-    return read_record(path, _from_fields)
-
-
-def _from_fields(fields: dict[str, Any]) -> Measurement:
-    tables = tuple(
-        TaskTimes(**each | {name: tuple(each[name]) for name in ("seconds", "ranks")})
-        for each in fields.pop("tables")
-    )
-    nodes = tuple(Node(**each) for each in fields.pop("nodes"))
-    return Measurement(**fields, tables=tables, nodes=nodes)
 
 
 @dataclass(frozen=True)
@@ -126,7 +79,40 @@ def doubling_to(most: int) -> tuple[int, ...]:
 
 
 @dataclass(frozen=True)
-class Seat:
+class Node:
+    host: str
+    ranks: int
+    cores: int  # that those ranks may use between them
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """Moments are in seconds since 1970, as those of a `TaskTimes` are."""
+
+    key: str  # of the study
+    launched: float
+    began: float  # MPI has started and the modules are loaded
+    finished: float  # the work is done
+    ended: float  # every process has gone
+    tables: tuple[TaskTimes, ...]
+    nodes: tuple[Node, ...]
+    processor: str
+    cpu_seconds: float  # that rank 0 used between `began` and `finished`
+    resamples_each: int = 0  # fitted by each rank of a weak run
+
+    @property
+    def seconds(self) -> float:
+        """tN of a strong run, from launch to end; tN* of a weak one, its work alone."""
+        return self.finished - self.began if self.resamples_each else self.ended - self.launched
+
+    @property
+    def crowded(self) -> Node | None:
+        """A node that had more ranks than cores."""
+        return next((node for node in self.nodes if node.ranks > node.cores), None)
+
+
+@dataclass(frozen=True)
+class Placement:
     """Where one process runs."""
 
     host: str
@@ -139,33 +125,21 @@ class Seat:
         return cls(platform.node(), frozenset(affinity(0)), cpu_quota())
 
 
-@dataclass(frozen=True)
-class Node:
-    host: str
-    ranks: int
-    cores: int  # that those ranks may use between them
-
-
-def seat_of_rank(shared: None, task: int) -> Seat:
-    """A task for the farm."""
-    return Seat.here()
-
-
-def nodes_of(seats: Iterable[Seat]) -> tuple[Node, ...]:
+def nodes_of(placements: Iterable[Placement]) -> tuple[Node, ...]:
     """A launcher may bind each rank to one core, so a node's cores are those of all its ranks."""
-    hosts: dict[str, list[Seat]] = {}
-    for seat in seats:
-        hosts.setdefault(seat.host, []).append(seat)
+    hosts: dict[str, list[Placement]] = {}
+    for each in placements:
+        hosts.setdefault(each.host, []).append(each)
     nodes = []
     for host, together in hosts.items():
-        cpus = {cpu for seat in together for cpu in seat.cpus}
-        cores = min(len(cpus), *(seat.quota for seat in together))
+        cpus = {cpu for each in together for cpu in each.cpus}
+        cores = min(len(cpus), *(each.quota for each in together))
         nodes.append(Node(host, len(together), max(int(cores), 1)))
     return tuple(nodes)
 
 
 def usable_cores() -> int:
-    return nodes_of([Seat.here()])[0].cores
+    return nodes_of([Placement.here()])[0].cores
 
 
 def cpu_quota(

@@ -7,7 +7,7 @@ from pathlib import Path
 from evx_hpc.scaling.findings import LEAST_EFFICIENCY, Projected, Scaling, Timed, serial_parts
 from evx_hpc.text import counted, visible
 
-LEAST_ATTENTION = 0.8  # CPU time over wall time
+LEAST_CPU_SHARE = 0.8  # CPU time over wall time
 RULE = (
     "Each rank takes one core. Strong efficiency is the speedup divided by the ranks, and the "
     f"recommendation is the last count before it falls below {LEAST_EFFICIENCY:.0%}. A measurement "
@@ -20,14 +20,36 @@ WIDTH = 100
 MOST_PARTS = 3  # of the serial time
 
 
-def recommendation(findings: Scaling) -> tuple[str, str]:
+def summary(scaling: Scaling, files: Sequence[Path]) -> str:
+    blocks = [_table("Measured", TIMED, list(map(timed_cells, scaling.measured)))]
+    if crowded := scaling.oversubscribed:
+        reasons = "; ".join(map(crowding, crowded))
+        title = f"Oversubscribed, not measurements of scaling ({reasons})"
+        blocks.append(_table(title, TIMED, list(map(timed_cells, crowded))))
+    if scaling.projected:
+        rows = list(map(projected_cells, scaling.projected))
+        blocks.append(_table("Projected from one rank, not measured", PROJECTED, rows))
+    longest = list(serial_parts(scaling.typical).items())[:MOST_PARTS]
+    parts = "; ".join(f"{name}, {figures(seconds)} s" for name, seconds in longest)
+    cores, grounds = recommendation(scaling)
+    paragraphs = [
+        f"{serial_share(scaling)} The longest parts: {parts}.",
+        f"Recommended: {cores}. {grounds} {RULE}",
+        *(f"Warning: {caution}" for caution in cautions(scaling)),
+    ]
+    blocks += [textwrap.fill(paragraph, WIDTH) for paragraph in paragraphs]
+    names = ", ".join(file.name for file in files)
+    return "\n\n".join([*blocks, f"In {visible(str(files[0].parent))}: {names}"])
+
+
+def recommendation(scaling: Scaling) -> tuple[str, str]:
     """The core count, and what it rests on."""
-    best = findings.recommended
+    best = scaling.recommended
     cores = counted(best.ranks, "core")
     outcome = f"{figures(best.seconds)} s"
     if best.ranks > 1:
         outcome += f", at {best.efficiency:.0%} strong efficiency"
-    larger = [row for row in findings.candidates if row.ranks > best.ranks]
+    larger = [row for row in scaling.candidates if row.ranks > best.ranks]
     if not larger:
         beyond = "No larger count was looked at."
     else:
@@ -41,30 +63,30 @@ def recommendation(findings: Scaling) -> tuple[str, str]:
         return f"{cores} (measured)", f"The analysis took {outcome}. {beyond}"
     return f"{cores} (projected)", (
         f"The projection is {outcome}. {beyond} The largest measurement is on "
-        f"{counted(findings.measured[-1].ranks, 'rank')}: confirm this with --ranks {best.ranks} "
+        f"{counted(scaling.measured[-1].ranks, 'rank')}: confirm this with --ranks {best.ranks} "
         "where there are that many cores."
     )
 
 
-def serial_share(findings: Scaling) -> str:
-    share, seconds = findings.serial_share, findings.typical.seconds
+def serial_share(scaling: Scaling) -> str:
+    share, seconds = scaling.serial_share, scaling.typical.seconds
     return (
         f"Rank 0 works alone for {share:.1%} of a one-rank run ({figures(share * seconds)} of "
         f"{figures(seconds)} s), which holds the speedup below {figures(1 / share)}."
     )
 
 
-def cautions(findings: Scaling) -> list[str]:
+def cautions(scaling: Scaling) -> list[str]:
     lines = []
-    if findings.missing:
+    if scaling.missing:
         lines.append(
-            f"The study lacks {counted(len(findings.missing), 'run')}, starting with "
-            f"{findings.missing[0]}. The same command makes them."
+            f"The study lacks {counted(len(scaling.missing), 'run')}, starting with "
+            f"{scaling.missing[0]}. The same command makes them."
         )
-    run = findings.typical
-    if (attention := run.cpu_seconds / (run.finished - run.began)) < LEAST_ATTENTION:
+    run = scaling.typical
+    if (cpu_share := run.cpu_seconds / (run.finished - run.began)) < LEAST_CPU_SHARE:
         lines.append(
-            f"The one-rank run had its core for only {attention:.0%} of the time: the machine was "
+            f"The one-rank run had its core for only {cpu_share:.0%} of the time: the machine was "
             "busy, or the disk slow. To measure afresh, remove 'scaling' from the results folder."
         )
     if run.finished - run.began < run.seconds / 2:
@@ -72,9 +94,9 @@ def cautions(findings: Scaling) -> list[str]:
             "Starting and ending the program took most of the one-rank run. An analysis this short "
             "says little of a larger one: time the data and settings that you mean to use."
         )
-    if findings.processors[1:]:
+    if scaling.processors[1:]:
         lines.append(
-            f"The runs were on unlike processors ({', '.join(findings.processors)}), which "
+            f"The runs were on unlike processors ({', '.join(scaling.processors)}), which "
             "distorts their ratios. Choose one kind with a --constraint in 'slurm.options'."
         )
     return lines
@@ -116,28 +138,6 @@ def percent(fraction: float | None) -> str:
 def figures(value: float) -> str:
     """About three significant figures."""
     return f"{value:,.{(value < 99.95) + (value < 9.995)}f}"
-
-
-def summary(findings: Scaling, files: Sequence[Path]) -> str:
-    blocks = [_table("Measured", TIMED, list(map(timed_cells, findings.measured)))]
-    if crowded := findings.oversubscribed:
-        reasons = "; ".join(map(crowding, crowded))
-        title = f"Oversubscribed, not measurements of scaling ({reasons})"
-        blocks.append(_table(title, TIMED, list(map(timed_cells, crowded))))
-    if findings.projected:
-        rows = list(map(projected_cells, findings.projected))
-        blocks.append(_table("Projected from one rank, not measured", PROJECTED, rows))
-    longest = list(serial_parts(findings.typical).items())[:MOST_PARTS]
-    parts = "; ".join(f"{name}, {figures(seconds)} s" for name, seconds in longest)
-    cores, grounds = recommendation(findings)
-    paragraphs = [
-        f"{serial_share(findings)} The longest parts: {parts}.",
-        f"Recommended: {cores}. {grounds} {RULE}",
-        *(f"Warning: {caution}" for caution in cautions(findings)),
-    ]
-    blocks += [textwrap.fill(paragraph, WIDTH) for paragraph in paragraphs]
-    names = ", ".join(file.name for file in files)
-    return "\n\n".join([*blocks, f"In {visible(str(files[0].parent))}: {names}"])
 
 
 def _table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:

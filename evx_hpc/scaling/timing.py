@@ -19,45 +19,65 @@ from evx_hpc.errors import InputError, RunError, StoppedError, exit_status
 from evx_hpc.parallel import stopping
 from evx_hpc.parallel.launcher import bundled_mpiexec, without_launcher
 from evx_hpc.pipeline.folder import Folder
-from evx_hpc.scaling.runs import (
-    STRONG,
-    Measurement,
-    Run,
-    StudyPlan,
-    processor,
-    read_measurement,
-    usable_cores,
-    write_measurement,
-)
-from evx_hpc.scaling.study import Study
+from evx_hpc.scaling.runs import STRONG, Run, StudyPlan, processor, usable_cores
+from evx_hpc.scaling.study import Study, read_measurement, write_measurement
 from evx_hpc.text import counted, visible
-
-LOOK_INTERVAL = 0.005  # seconds
-PR_SET_PDEATHSIG = 1
 
 log = logging.getLogger("evx_hpc")
 
 MOST_RANKS_A_CORE = 4  # beyond this a run shows nothing, and may exhaust the memory
+POLL_INTERVAL = 0.005  # seconds
+PR_SET_PDEATHSIG = 1
 
 
-def measure(study: Study, run: Run, launcher: Sequence[str]) -> Measurement:
-    scratch, log = study.scratch(run), study.log(run)
+def study_here(config: Config) -> Study:
+    return Study.of(config, [platform.node(), processor(), usable_cores()], on_slurm=False)
+
+
+def within_reach(plan: StudyPlan) -> StudyPlan:
+    """Rank counts far beyond this machine, or the allocation it is part of, are only projected."""
+    allocated = os.environ.get("SLURM_NTASKS", "")
+    cores = max(usable_cores(), int(allocated) if allocated.isdecimal() else 1)
+    near = tuple(ranks for ranks in plan.ranks if ranks <= MOST_RANKS_A_CORE * cores)
+    if far := plan.ranks[len(near) :]:
+        log.warning(
+            "With %s here, %s ranks are projected and not run. --slurm can measure them.",
+            counted(cores, "core"),
+            ", ".join(map(str, far)),
+        )
+    return replace(plan, ranks=near, projected=(*plan.projected, *far))
+
+
+def measure_here(study: Study, plan: StudyPlan) -> None:
+    """Make the runs that are missing."""
+    missing = study.missing(plan)
+    if not missing:
+        log.info("The measurements are already done.")
+        return
+    launchers = {run.ranks: _launcher(run.ranks) for run in missing}
+    study.save()
+    for number, run in enumerate(missing, 1):
+        log.info("Timing %d of %d: %s.", number, len(missing), run)
+        measure(study, run, launchers[run.ranks])
+
+
+def measure(study: Study, run: Run, launcher: Sequence[str]) -> None:
+    """Make one run in fresh processes, and save its measurement."""
+    scratch, output = study.scratch(run), study.log(run)
     shutil.rmtree(scratch, ignore_errors=True)
     command = [*launcher, *study.step_words(f"probe:{run.name}")]
     try:
         launched = time.time()
-        status = _status_of(command, log)
+        status = _status_of(command, output)
         ended = time.time()
         inside = read_measurement(scratch / study.record(run).name)
         if status or inside is None:
-            raise _failure(run, status, log)
+            raise _failure(run, status, output)
         study.check_unchanged()
         if run.kind == STRONG and not study.fit.exists():
             _keep_fit(Folder(scratch), study.fit)
-        measurement = replace(inside, launched=launched, ended=ended)
-        write_measurement(study.record(run), measurement)
-        log.unlink()
-        return measurement
+        write_measurement(study.record(run), replace(inside, launched=launched, ended=ended))
+        output.unlink()
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
 
@@ -95,7 +115,7 @@ def _status_of(command: list[str], log: Path) -> int:
             while process.poll() is None:
                 if stopping.is_asked():
                     raise StoppedError
-                time.sleep(LOOK_INTERVAL)
+                time.sleep(POLL_INTERVAL)
         finally:
             process.terminate()  # unlike a kill, this lets a launcher end its ranks
     return process.returncode
@@ -124,37 +144,6 @@ def error_in(log: Path) -> str | None:
             if line.startswith("error: "):
                 return line.removeprefix("error: ")
     return None
-
-
-def study_here(config: Config) -> Study:
-    return Study.of(config, [platform.node(), processor(), usable_cores()], on_slurm=False)
-
-
-def within_reach(plan: StudyPlan) -> StudyPlan:
-    """Rank counts far beyond this machine, or the allocation it is part of, are only projected."""
-    allocated = os.environ.get("SLURM_NTASKS", "")
-    cores = max(usable_cores(), int(allocated) if allocated.isdecimal() else 1)
-    near = tuple(ranks for ranks in plan.ranks if ranks <= MOST_RANKS_A_CORE * cores)
-    if far := plan.ranks[len(near) :]:
-        log.warning(
-            "With %s here, %s ranks are projected and not run. --slurm can measure them.",
-            counted(cores, "core"),
-            ", ".join(map(str, far)),
-        )
-    return replace(plan, ranks=near, projected=(*plan.projected, *far))
-
-
-def measure_here(study: Study, plan: StudyPlan) -> None:
-    """Make the runs that are missing."""
-    missing = study.missing(plan)
-    if not missing:
-        log.info("The measurements are already done.")
-        return
-    launchers = {run.ranks: _launcher(run.ranks) for run in missing}
-    study.save()
-    for number, run in enumerate(missing, 1):
-        log.info("Timing %d of %d: %s.", number, len(missing), run)
-        measure(study, run, launchers[run.ranks])
 
 
 def _launcher(ranks: int) -> list[str]:

@@ -28,59 +28,7 @@ FLAGS = {
 }
 LOCATION_FLAGS = FLAGS | {"long_name": "quality of the fit at this location; 0 is good"}
 EXCEEDANCES = {"long_name": "number of peaks observed above the threshold", "units": "1"}
-
 PERIOD_ATTRIBUTES = {"long_name": "return period", "units": "year"}
-
-
-def about_limit(
-    about: dict[str, Any], side: str, uncertainty: Uncertainty | None = None
-) -> dict[str, Any]:
-    """The attributes of the lower or upper limit of a variable."""
-    limit = about | {"long_name": f"{side} 95% limit of the {about['long_name']}"}
-    return limit | {"comment": uncertainty.statement} if uncertainty else limit
-
-
-def about_model(
-    title: str, model: FittedModel, quality: Ints, uncertainty: Uncertainty | None
-) -> dict[str, Any]:
-    about: dict[str, Any] = {"title": f"{title} of {model.peaks.response.long_name}"}
-    about |= time_step_of(model.peaks)
-    if model.central.probability is not None:
-        probabilities = [fit.probability for fit in model.fits]
-        about["threshold_probability"] = probabilities if model.fits[1:] else probabilities[0]
-    about["model"] = "local" if model.domain.local else "smooth"
-    about["shape_prior"] = "applied" if has_shape_prior(model) else "none"
-    about["bias_correction"] = "applied" if model.central.corrected else "none"
-    if uncertainty and model.resamples:
-        about["resamples"] = np.int32(model.resamples.index.size)
-        about["failed_resamples"] = np.int32(model.resamples.failed.size)
-    if uncertainty and uncertainty.ensemble:
-        about["intervals"] = uncertainty.statement
-    if warnings := [
-        *warnings_about(model, quality),
-        *(uncertainty.warnings if uncertainty else ()),
-    ]:
-        about["warnings"] = "\n".join(warnings)
-    return about
-
-
-def level_coordinates(
-    periods: Sequence[float], sectors: Sequence[Arc], seasons: Sequence[Arc], sites: Sites
-) -> dict[str, Any]:
-    return {
-        "period": ("period", np.array(periods, float), PERIOD_ATTRIBUTES),
-        "sector": ("sector", [arc.label for arc in sectors], {"long_name": "sector coming from"}),
-        "season": ("season", [arc.label for arc in seasons], {"long_name": "part of the year"}),
-    } | site_coordinates(sites)
-
-
-def by_set(
-    values: Floats | Ints, extra: tuple[str, ...], sites: Sites, attributes: dict[str, Any]
-) -> xr.Variable:
-    """(locations, sectors, seasons, *extra) values on (*extra, sector, season, ...)."""
-    variable = on_sites(values, ("sector", "season", *extra), sites).transpose(*extra, ...)
-    variable.attrs = attributes
-    return variable.astype(np.float32) if values.dtype.kind == "f" else variable
 
 
 def return_values_dataset(
@@ -92,8 +40,6 @@ def return_values_dataset(
     def level(long_name: str) -> dict[str, str]:
         return in_units(response, long_name) | {"ancillary_variables": "set_quality exceedances"}
 
-    quality = on_sites(values.quality, (), sites)
-    quality.attrs = LOCATION_FLAGS
     variables = {
         "return_level": by_set(
             values.level,
@@ -114,23 +60,20 @@ def return_values_dataset(
             sites,
             FLAGS | {"long_name": "quality of the values of this sector and season; 0 is good"},
         ),
-        "quality": quality,
+        "quality": _variable(values.quality, (), sites, LOCATION_FLAGS),
     }
     if values.bounds is not None:
         for side, limit in zip(("lower", "upper"), np.moveaxis(values.bounds, -1, 0), strict=True):
-            about = about_limit(variables["return_level"].attrs, side, uncertainty)
+            about = _about_limit(variables["return_level"].attrs, side, uncertainty)
             variables[f"return_level_{side}"] = by_set(limit, ("period",), sites, about)
     coordinates = level_coordinates(request.periods, request.sectors, request.seasons, sites)
     if request.curve_periods:
-        coordinates["curve_period"] = (
-            "curve_period",
-            np.array(request.curve_periods),
-            PERIOD_ATTRIBUTES,
-        )
+        periods = np.array(request.curve_periods)
+        coordinates["curve_period"] = ("curve_period", periods, PERIOD_ATTRIBUTES)
         variables |= _curve(values.curve, model, uncertainty)
     meaning = {"long_name": "probability of not being exceeded", "units": "1"}
     coordinates["quantile"] = ("quantile", np.array(request.quantiles), meaning)
-    about = about_model("Return values", model, values.concerns, uncertainty)
+    about = _about_model("Return values", model, values.concerns, uncertainty)
     about["dissipation"] = "included" if request.dissipation and model.peaks.visits else "none"
     return xr.Dataset(variables, coordinates, about)
 
@@ -140,17 +83,15 @@ def _curve(curve: Floats, model: FittedModel, uncertainty: Uncertainty) -> dict[
     about = in_units(response, f"return level of {response.long_name}, all sectors and seasons")
     meanings = {"return_curve": about}
     for side in ("lower", "upper") if uncertainty.ensemble else ():
-        meanings[f"return_curve_{side}"] = about_limit(about, side, uncertainty)
-    variables = {}
-    for column, (name, meaning) in enumerate(meanings.items()):
-        values = curve[..., column].astype(np.float32)
-        variables[name] = on_sites(values, ("curve_period",), model.peaks.sites)
-        variables[name].attrs = meaning
-    return variables
+        meanings[f"return_curve_{side}"] = _about_limit(about, side, uncertainty)
+    return {
+        name: _variable(curve[..., column], ("curve_period",), model.peaks.sites, meaning)
+        for column, (name, meaning) in enumerate(meanings.items())
+    }
 
 
 def parameters_dataset(
-    model: FittedModel, uncertainty: Uncertainty | None = None, mapper: Mapper = in_turn
+    model: FittedModel, uncertainty: Uncertainty, mapper: Mapper = in_turn
 ) -> xr.Dataset:
     """On the covariate bins of a grid, or else at the locations themselves."""
     domain, sites, observed = model.domain, model.peaks.sites, model.observed
@@ -177,24 +118,24 @@ def parameters_dataset(
         arranged = xr.Variable(tuple(sizes), everywhere.reshape(tuple(sizes.values())), about)
         return arranged.transpose(*reversed(names), ...)
 
-    fit, ensemble = model.parameters(locations), uncertainty and uncertainty.ensemble
+    fit, ensemble = model.parameters(locations), uncertainty.ensemble
     bounds = parameter_bounds(model, ensemble, locations, mapper) if ensemble else None
     bin_size = float(np.prod([360 / domain.centres(name).size for name in periodic]))
     variables = {}
-    for name, about in _meanings(model, periodic).items():
+    for name, about in _about_parameters(model, periodic).items():
         unit = bin_size if name == "rate" else 1.0
         variables[name] = variable(getattr(fit, name) / unit, np.nan, periodic, about)
-        if bounds and uncertainty:
+        if bounds:
             for side, limit in zip(("lower", "upper"), getattr(bounds, name) / unit, strict=True):
-                described = about_limit(about, side, uncertainty)
+                described = _about_limit(about, side, uncertainty)
                 variables[f"{name}_{side}"] = variable(limit, np.nan, periodic, described)
     flags = location_quality(model)
     variables["quality"] = variable(flags[locations], Quality.NO_DATA, [], LOCATION_FLAGS)
-    about = about_model("Extreme value parameters", model, flags, uncertainty)
+    about = _about_model("Extreme value parameters", model, flags, uncertainty)
     return xr.Dataset(variables, coordinates, about)
 
 
-def _meanings(model: FittedModel, periodic: list[str]) -> dict[str, dict[str, Any]]:
+def _about_parameters(model: FittedModel, periodic: list[str]) -> dict[str, dict[str, Any]]:
     response = model.peaks.response
     per = "".join({"season": " per day", "direction": " per degree"}[name] for name in periodic)
     return {
@@ -210,9 +151,7 @@ def _meanings(model: FittedModel, periodic: list[str]) -> dict[str, dict[str, An
 
 def stability_dataset(study: Sequence[AtThreshold], peaks: Peaks, config: Config) -> xr.Dataset:
     def variable(rows: Sequence[Any], about: dict[str, Any]) -> xr.Variable:
-        result = on_sites(np.stack(rows, axis=1), ("probability",), peaks.sites)
-        result.attrs = about
-        return result.astype(np.float32) if result.dtype.kind == "f" else result
+        return _variable(np.stack(rows, axis=1), ("probability",), peaks.sites, about)
 
     response, resamples = peaks.response, config.stability.resamples
     level = in_units(response, f"{PERIOD:g}-year {response.long_name}, all sectors and seasons")
@@ -224,7 +163,7 @@ def stability_dataset(study: Sequence[AtThreshold], peaks: Peaks, config: Config
     ):
         variables[name] = variable([row[:, 0] for row in rows], about)
         for column, side in enumerate(("lower", "upper") if resamples else (), start=1):
-            limit = about_limit(about, side)
+            limit = _about_limit(about, side)
             variables[f"{name}_{side}"] = variable([row[:, column] for row in rows], limit)
     variables["exceedances"] = variable([each.exceedances for each in study], EXCEEDANCES)
     variables["quality"] = variable([each.quality for each in study], LOCATION_FLAGS)
@@ -236,11 +175,13 @@ def stability_dataset(study: Sequence[AtThreshold], peaks: Peaks, config: Config
     meaning = {"long_name": "probability of not exceeding the threshold", "units": "1"}
     coordinates = {"probability": ("probability", [each.probability for each in study], meaning)}
     return xr.Dataset(
-        variables, coordinates | site_coordinates(peaks.sites), _about(study, peaks, config)
+        variables,
+        coordinates | site_coordinates(peaks.sites),
+        _about_stability(study, peaks, config),
     )
 
 
-def _about(study: Sequence[AtThreshold], peaks: Peaks, config: Config) -> dict[str, Any]:
+def _about_stability(study: Sequence[AtThreshold], peaks: Peaks, config: Config) -> dict[str, Any]:
     about: dict[str, Any] = {
         "title": f"Threshold stability of {peaks.response.long_name}",
         "bias_correction": "applied" if config.bias_correction else "none",
@@ -260,3 +201,58 @@ def _about(study: Sequence[AtThreshold], peaks: Peaks, config: Config) -> dict[s
     if warnings := [*peaks.warnings, *own]:
         about["warnings"] = "\n".join(warnings)
     return about
+
+
+def level_coordinates(
+    periods: Sequence[float], sectors: Sequence[Arc], seasons: Sequence[Arc], sites: Sites
+) -> dict[str, Any]:
+    return {
+        "period": ("period", np.array(periods, float), PERIOD_ATTRIBUTES),
+        "sector": ("sector", [arc.label for arc in sectors], {"long_name": "sector coming from"}),
+        "season": ("season", [arc.label for arc in seasons], {"long_name": "part of the year"}),
+    } | site_coordinates(sites)
+
+
+def by_set(
+    values: Floats | Ints, extra: tuple[str, ...], sites: Sites, attributes: dict[str, Any]
+) -> xr.Variable:
+    """(locations, sectors, seasons, *extra) values on (*extra, sector, season, ...)."""
+    return _variable(values, ("sector", "season", *extra), sites, attributes).transpose(*extra, ...)
+
+
+def _variable(
+    values: Floats | Ints, leading: tuple[str, ...], sites: Sites, attributes: dict[str, Any]
+) -> xr.Variable:
+    """(locations, *leading) values on (*leading, ...), with floats in single precision."""
+    variable = on_sites(values, leading, sites)
+    variable.attrs = attributes
+    return variable.astype(np.float32) if values.dtype.kind == "f" else variable
+
+
+def _about_model(
+    title: str, model: FittedModel, quality: Ints, uncertainty: Uncertainty
+) -> dict[str, Any]:
+    about: dict[str, Any] = {"title": f"{title} of {model.peaks.response.long_name}"}
+    about |= time_step_of(model.peaks)
+    if model.central.probability is not None:
+        probabilities = [fit.probability for fit in model.fits]
+        about["threshold_probability"] = probabilities if model.fits[1:] else probabilities[0]
+    about["model"] = "local" if model.domain.local else "smooth"
+    about["shape_prior"] = "applied" if has_shape_prior(model) else "none"
+    about["bias_correction"] = "applied" if model.central.corrected else "none"
+    if model.resamples:
+        about["resamples"] = np.int32(model.resamples.index.size)
+        about["failed_resamples"] = np.int32(model.resamples.failed.size)
+    if uncertainty.ensemble:
+        about["intervals"] = uncertainty.statement
+    if warnings := [*warnings_about(model, quality), *uncertainty.warnings]:
+        about["warnings"] = "\n".join(warnings)
+    return about
+
+
+def _about_limit(
+    about: dict[str, Any], side: str, uncertainty: Uncertainty | None = None
+) -> dict[str, Any]:
+    """The attributes of the lower or upper limit of a variable."""
+    limit = about | {"long_name": f"{side} 95% limit of the {about['long_name']}"}
+    return limit | {"comment": uncertainty.statement} if uncertainty else limit

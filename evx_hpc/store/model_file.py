@@ -37,11 +37,6 @@ TAIL_ARRAYS = (
 )
 
 
-def resamples_key(model_key: str, settings: Bootstrap) -> str:
-    """Of everything that a resample depends on, apart from its index."""
-    return digest(model_key, settings.penalties)
-
-
 @dataclass(frozen=True)
 class StoredModel:
     fitted: FittedModel  # its resamples may be more than the config asks for, or of another kind
@@ -117,6 +112,11 @@ def read_model(path: Path) -> StoredModel:
     return StoredModel(model, provenance, key)
 
 
+def resamples_key(model_key: str, settings: Bootstrap) -> str:
+    """Of everything that a resample depends on, apart from its index."""
+    return digest(model_key, settings.penalties)
+
+
 def write_resamples(group: h5py.Group, resamples: Resamples) -> None:
     for name in RESAMPLE_ARRAYS:
         array = getattr(resamples, name)
@@ -168,7 +168,7 @@ def _read_local(group: h5py.Group, probability: float | None) -> LocalFit:
             int(about["seed"]),
         ),
         tail=Tail(**{name: group[f"tail/{name}"][...] for name in TAIL_ARRAYS}),
-        bins=Parameters(*(group[f"bins/{name}"][...] for name in PARAMETERS)),
+        bins=Parameters(**{name: group[f"bins/{name}"][...] for name in PARAMETERS}),
         unanchored=group["bins/unanchored"][...],
         table=_read_table(group.get("cross_validation/gp")),
     )

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -37,37 +36,37 @@ def arrays_of(peaks: Peaks) -> dict[str, Any]:
 
 
 def description_of(peaks: Peaks) -> str:
-    remarks = {"source": peaks.source, "notes": peaks.notes, "warnings": peaks.warnings}
-    return json.dumps(_meaning(peaks) | remarks)
+    messages = {"source": peaks.source, "notes": peaks.notes, "warnings": peaks.warnings}
+    return json.dumps(_meaning(peaks) | messages)
 
 
 def peaks_from(arrays: Mapping[str, Any], description: str) -> Peaks:
-    told = json.loads(description)
-    grid = (told["grid"][0], told["grid"][1]) if told["grid"] else None
+    about = json.loads(description)
+    grid = (about["grid"][0], about["grid"][1]) if about["grid"] else None
     optional: dict[str, Any] = {name: arrays[name][...] for name in OPTIONAL if name in arrays}
     if "visit_count" in arrays:
-        optional["visits"] = Visits(*(arrays[f"visit_{part}"][...] for part in VISIT_PARTS))
+        optional["visits"] = Visits(**{part: arrays[f"visit_{part}"][...] for part in VISIT_PARTS})
     if "water_depth" in arrays:
         optional["depth"] = arrays["water_depth"][...]
-    if (location := told.get("excerpt_location")) is not None:
-        parts = (arrays[f"excerpt_{part}"][...] for part in EXCERPT_PARTS)
-        optional["excerpt"] = Excerpt(location, *parts)
+    if (location := about.get("excerpt_location")) is not None:
+        parts = {part: arrays[f"excerpt_{part}"][...] for part in EXCERPT_PARTS}
+        optional["excerpt"] = Excerpt(location, **parts)
     return Peaks(
         value=arrays["hs"][...],
         storm=arrays["storm"][...],
         location=arrays["location_index"][...],
         sites=Sites(arrays["lon"][...], arrays["lat"][...], grid),
         exposure=arrays["years_observed"][...],
-        calendar=told["calendar"],
-        response=Response(**told["response"]),
+        calendar=about["calendar"],
+        response=Response(**about["response"]),
         extras={
-            name: Extra(Response(**about), arrays[name][...])
-            for name, about in told["extras"].items()
+            name: Extra(Response(**extra), arrays[name][...])
+            for name, extra in about["extras"].items()
         },
-        time_step=told["time_step"],
-        source=told["source"],
-        notes=tuple(told["notes"]),
-        warnings=tuple(told["warnings"]),
+        time_step=about["time_step"],
+        source=about["source"],
+        notes=tuple(about["notes"]),
+        warnings=tuple(about["warnings"]),
         **optional,
     )
 
@@ -82,8 +81,12 @@ def _meaning(peaks: Peaks) -> dict[str, Any]:
     return {
         "grid": peaks.sites.grid,
         "calendar": peaks.calendar,
-        "response": asdict(peaks.response),
-        "extras": {name: asdict(extra.about) for name, extra in peaks.extras.items()},
+        "response": _described(peaks.response),
+        "extras": {name: _described(extra.about) for name, extra in peaks.extras.items()},
         "time_step": peaks.time_step,
         "excerpt_location": peaks.excerpt and peaks.excerpt.location,
     }
+
+
+def _described(response: Response) -> dict[str, str]:
+    return {"name": response.name, "long_name": response.long_name, "units": response.units}

@@ -17,9 +17,11 @@ def one_rank_run(*tables, ended, began=0, finished=None):
     return Measurement("key", 0, began, finished, ended, tables, nodes, "cpu", finished - began)
 
 
-def run_of(seconds, ranks, cores, quantum=0):
+def run_of(seconds, ranks, cores, resamples_each=0):
     return replace(
-        one_rank_run(ended=seconds), nodes=(Node("host", ranks, cores),), quantum=quantum
+        one_rank_run(ended=seconds),
+        nodes=(Node("host", ranks, cores),),
+        resamples_each=resamples_each,
     )
 
 

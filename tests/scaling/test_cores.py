@@ -2,18 +2,18 @@ import math
 
 import pytest
 
-from evx_hpc.scaling.runs import Node, Seat, cpu_quota, nodes_of
+from evx_hpc.scaling.runs import Node, Placement, cpu_quota, nodes_of
 
 
 def test_ranks_bound_to_a_core_each_have_them_all_and_nodes_are_apart():
-    seats = [Seat("a", frozenset({cpu}), math.inf) for cpu in (0, 1)]
-    seats += [Seat("b", frozenset({3}), math.inf)] * 2
-    assert nodes_of(seats) == (Node("a", 2, 2), Node("b", 2, 1))
+    placements = [Placement("a", frozenset({cpu}), math.inf) for cpu in (0, 1)]
+    placements += [Placement("b", frozenset({3}), math.inf)] * 2
+    assert nodes_of(placements) == (Node("a", 2, 2), Node("b", 2, 1))
 
 
 @pytest.mark.parametrize(("quota", "cores"), [(0.5, 1), (2.5, 2), (64, 8)])
 def test_a_quota_counts_in_whole_cores(quota, cores):
-    assert nodes_of([Seat("a", frozenset(range(8)), quota)])[0].cores == cores
+    assert nodes_of([Placement("a", frozenset(range(8)), quota)])[0].cores == cores
 
 
 V1 = "3:cpu,cpuacct:/job\n2:memory:/job\n"

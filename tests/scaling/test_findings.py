@@ -23,9 +23,9 @@ HEADLINE = ("speedup", "strong_efficiency", "weak_efficiency")
 def findings(two=50, cores=2, projected=(8, 16, 32), alone=ALONE):
     runs = {
         Run("strong", 1, 1): alone,
-        Run("weak", 1, 1): run_of(9, 1, cores, quantum=5),
+        Run("weak", 1, 1): run_of(9, 1, cores, resamples_each=5),
         Run("strong", 2, 1): run_of(two, 2, cores),
-        Run("weak", 2, 1): run_of(10, 2, cores, quantum=5),
+        Run("weak", 2, 1): run_of(10, 2, cores, resamples_each=5),
     }
     return Scaling.of(StudyPlan((1, 2), 1, projected), runs)
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from evx_hpc.cli.commands.options import ConfigFile, Output, Overrides
-from evx_hpc.scaling.runs import PROJECTED, Run, StudyPlan, doubling_to, rank_counts
+from evx_hpc.scaling.runs import PROJECTED, Run, StudyPlan, doubling_to, rank_counts, usable_cores
 from evx_hpc.text import counted, visible
 
 if TYPE_CHECKING:
@@ -62,13 +62,12 @@ def scaling(
 
 def _here(config: "Config", planner: Planner) -> None:
     from evx_hpc.pipeline.restart.lock import locked
-    from evx_hpc.scaling import study as cores
-    from evx_hpc.scaling import timing as local
+    from evx_hpc.scaling import timing
 
-    plan = local.within_reach(planner(cores.usable_cores()))
-    study = local.study_here(config)
+    plan = timing.within_reach(planner(usable_cores()))
+    study = timing.study_here(config)
     with locked(study.lock):
-        local.measure_here(study, plan)
+        timing.measure_here(study, plan)
         _report(study, plan)
 
 
@@ -80,10 +79,10 @@ def _on_slurm(config: "Config", planner: Planner) -> None:
     plan = planner(rank_count(config.slurm))
     study = jobs.study_on_slurm(config)
     with locked(study.lock):
-        if not (waiting := jobs.submit_missing(study, plan)):
+        if not (ids := jobs.submit_missing(study, plan)):
             _report(study, plan)
             return
-    for title, numbers in (("Already queued", waiting.earlier), ("Submitted", waiting.sent)):
+    for title, numbers in zip(("Already queued", "Submitted"), ids, strict=True):
         if numbers:
             print(f"{title}: {counted(len(numbers), 'job')}, {' '.join(numbers)}")
     print(f"They run in turn, and the last writes {visible(str(study.results / 'scaling.html'))}")
@@ -96,9 +95,9 @@ def _step(step: str, file: Path, plan: StudyPlan, farm: "Farm") -> None:
 
     study, (action, _, name) = Study.load(file), step.partition(":")
     if action == "probe":
-        from evx_hpc.scaling.timed_run import probe
+        from evx_hpc.scaling.timed_run import do_run
 
-        probe(study, Run.named(name), farm)
+        do_run(study, Run.named(name), farm)
         return
     from evx_hpc.scaling import jobs
 
@@ -113,9 +112,9 @@ def _step(step: str, file: Path, plan: StudyPlan, farm: "Farm") -> None:
 
 
 def _report(study: "Study", plan: StudyPlan) -> None:
-    from evx_hpc.scaling.findings import Scaling
     from evx_hpc.scaling.page import write_report
+    from evx_hpc.scaling.scaling import Scaling
     from evx_hpc.scaling.summary import summary
 
-    findings = Scaling.of(plan, study.measurements(plan))
-    print(summary(findings, write_report(study, findings)))
+    found = Scaling.of(plan, study.measurements(plan))
+    print(summary(found, write_report(study, found)))

@@ -16,8 +16,12 @@ if TYPE_CHECKING:
     from evx_hpc.parallel import Farm
     from evx_hpc.pipeline.analysis import Analysis
 
+MOST_ROWS = 20  # of a table of dependence results
 
-MOST_ROWS = 20
+
+class FigureFormat(StrEnum):
+    PNG = "png"
+    PDF = "pdf"
 
 
 def run(
@@ -96,11 +100,6 @@ def return_values(
     _summarise(analysis, analysis.return_values())
 
 
-class FigureFormat(StrEnum):
-    PNG = "png"
-    PDF = "pdf"
-
-
 def report(
     context: typer.Context,
     config: ConfigFile,
@@ -131,23 +130,6 @@ def stability(
     print(stability_summary(analysis, analysis.stability()))
 
 
-def _analysis(
-    farm: "Farm", config: Path, output: Path | None, overrides: list[str] | None
-) -> "Analysis":
-    from evx_hpc.config import load_config
-
-    settings = load_config(config, overrides or (), output)  # fails before the slow imports
-    from evx_hpc.pipeline.analysis import Analysis
-
-    return Analysis(settings, farm, command_words(config, output, overrides))
-
-
-def _summarise(analysis: "Analysis", values: "xr.Dataset | None" = None) -> None:
-    from evx_hpc.cli.display.summary import summary
-
-    print(summary(analysis, values))
-
-
 def dependence(
     context: typer.Context, config: ConfigFile, output: Output = None, overrides: Overrides = None
 ) -> None:
@@ -170,3 +152,20 @@ def dependence(
     lines += [line for table in shown for line in ("", *laid_out(table, MOST_ROWS))] + [""]
     lines += warning_sections(results.lines("warnings"))
     print(*lines, titled("Results", str(analysis.folder.dependence)), sep="\n")
+
+
+def _analysis(
+    farm: "Farm", config: Path, output: Path | None, overrides: list[str] | None
+) -> "Analysis":
+    from evx_hpc.config import load_config
+
+    settings = load_config(config, overrides or (), output)  # fails before the slow imports
+    from evx_hpc.pipeline.analysis import Analysis
+
+    return Analysis(settings, farm, command_words(config, output, overrides))
+
+
+def _summarise(analysis: "Analysis", values: "xr.Dataset | None" = None) -> None:
+    from evx_hpc.cli.display.summary import summary
+
+    print(summary(analysis, values))

@@ -25,21 +25,21 @@ def status(
     from evx_hpc.cli.display.layout import section, titled
     from evx_hpc.cluster.status import FolderStatus
 
-    standing = FolderStatus.of(results)
-    survey, request = standing.survey, standing.request
-    under_way = [f"{standing.running} is at work here."] if standing.running else []
+    folder = FolderStatus.of(results)
+    progress, request = folder.progress, folder.request
+    under_way = [f"{folder.running} is at work here."] if folder.running else []
     sections = {
-        "Peaks": ["Done." if survey.peaks_done else _not_done(survey.journalled)],
-        "Fit": [_fit(survey)],
-        "Resamples": _resamples(standing),
-        "Outputs": _outputs(survey),
-        "Under way": under_way + _jobs(standing),
+        "Peaks": ["Done." if progress.peaks_done else _not_done(progress.journalled)],
+        "Fit": [_fit(progress)],
+        "Resamples": _resamples(folder),
+        "Outputs": _outputs(progress),
+        "Under way": under_way + _jobs(folder),
         "Last error": [visible(request.error)] if request.error else [],
     }
     for title, sentences in sections.items():
         for line in section(title, sentences):
             print(line)
-    print(titled("Next", _next(standing)))
+    print(titled("Next", _next(folder)))
 
 
 def _not_done(tasks: int) -> str:
@@ -48,9 +48,9 @@ def _not_done(tasks: int) -> str:
     )
 
 
-def _fit(survey: "Progress") -> str:
-    if (model := survey.model) is None:
-        return _not_done(survey.journalled if survey.peaks_done else 0)
+def _fit(progress: "Progress") -> str:
+    if (model := progress.model) is None:
+        return _not_done(progress.journalled if progress.peaks_done else 0)
     tables = [table for fit in model.fits for table in fit.tables.values()]
     tasks = sum(table.status.size for table in tables)
     failed = sum(int((table.status != 0).sum()) for table in tables)
@@ -59,21 +59,21 @@ def _fit(survey: "Progress") -> str:
     return f"{outcome} {tasks} cross-validation tasks done; {failed or 'none'} failed{why}."
 
 
-def _resamples(standing: "FolderStatus") -> list[str]:
-    survey, wanted = standing.survey, standing.request.config.bootstrap.resamples
-    if survey.fit_failed or not wanted:
+def _resamples(folder: "FolderStatus") -> list[str]:
+    progress, wanted = folder.progress, folder.request.config.bootstrap.resamples
+    if progress.fit_failed or not wanted:
         return ["None, as the fit failed." if wanted else "None asked for."]
-    queued = {index for job in standing.jobs for index in job.resamples} & set(survey.missing)
+    queued = {index for job in folder.jobs for index in job.resamples} & set(progress.missing)
     groups = {
-        "failed": survey.failed,
-        "not merged": survey.unmerged,
+        "failed": progress.failed,
+        "not merged": progress.unmerged,
         "queued or running": sorted(queued),
-        "missing": sorted(set(survey.missing) - queued),
+        "missing": sorted(set(progress.missing) - queued),
     }
-    lines = [f"{wanted - len(survey.missing)} of {wanted} done."]
+    lines = [f"{wanted - len(progress.missing)} of {wanted} done."]
     lines += [f"{len(found)} {what}: {_listed(found)}" for what, found in groups.items() if found]
-    if survey.fit_done and survey.foreign:
-        lines.append(f"Pieces of other data or settings, not used: {len(survey.foreign)}.")
+    if progress.fit_done and progress.foreign:
+        lines.append(f"Pieces of other data or settings, not used: {len(progress.foreign)}.")
     return lines
 
 
@@ -86,23 +86,25 @@ def _listed(indices: list[int]) -> str:
     )
 
 
-def _outputs(survey: "Progress") -> list[str]:
-    complete = not survey.missing and not survey.unmerged
+def _outputs(progress: "Progress") -> list[str]:
+    complete = not progress.missing and not progress.unmerged
 
     def state(path: Path, current: bool) -> str:
         if current:
             return "done" if complete else "written, but without all the resamples"
         return "out of date" if path.exists() else "not written"
 
-    lines = [f"{path.name}: {state(path, current)}." for path, current in survey.outputs.items()]
-    return lines + ([_not_done(survey.journalled)] if survey.fit_done and survey.journalled else [])
+    lines = [f"{path.name}: {state(path, current)}." for path, current in progress.outputs.items()]
+    return lines + (
+        [_not_done(progress.journalled)] if progress.fit_done and progress.journalled else []
+    )
 
 
-def _jobs(standing: "FolderStatus") -> list[str]:
-    if standing.queue_problem:
-        return [f"Unknown. {standing.queue_problem}"]
+def _jobs(folder: "FolderStatus") -> list[str]:
+    if folder.queue_problem:
+        return [f"Unknown. {folder.queue_problem}"]
     states: dict[tuple[str, str], Counter[str]] = {}
-    for job in standing.jobs:
+    for job in folder.jobs:
         state = job.state.lower() + (f" ({job.reason})" if job.reason else "")
         states.setdefault((job.whole, job.stage), Counter())[state] += 1
     return [
@@ -113,15 +115,15 @@ def _jobs(standing: "FolderStatus") -> list[str]:
     ]
 
 
-def _next(standing: "FolderStatus") -> str:
-    if command := standing.next_command:
-        words = standing.request.words or ("CONFIG", "--output", standing.request.config.output)
+def _next(folder: "FolderStatus") -> str:
+    progress, output = folder.progress, folder.request.config.output
+    if command := folder.next_command:
+        words = folder.request.words or ("CONFIG", "--output", output)
         return visible(shlex.join(["evx-hpc", command, *words]))
-    model = standing.survey.model
-    if standing.survey.fit_failed and standing.survey.finished:
-        return "Change the threshold, the covariates or the penalties, and run again."
-    if not standing.survey.finished:
+    if not progress.finished:
         return "Wait."
-    position = " --lon LON --lat LAT" if model and model.observed.size > 1 else ""
-    query = visible(shlex.join(["evx-hpc", "query", standing.request.config.output]))
+    if progress.fit_failed:
+        return "Change the threshold, the covariates or the penalties, and run again."
+    position = " --lon LON --lat LAT" if progress.model and progress.model.observed.size > 1 else ""
+    query = visible(shlex.join(["evx-hpc", "query", output]))
     return f"{query}{position}  # the analysis is finished"

@@ -1,1 +1,5 @@
-"""TODO."""
+"""What the commands print.
+
+`layout` has the sections and columns from which `data`, `tables` and `summary` are built.
+`progress` goes to standard error.
+"""

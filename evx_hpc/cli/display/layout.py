@@ -4,11 +4,13 @@ import math
 import shutil
 import textwrap
 from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from evx_hpc.report.parts import Table
+if TYPE_CHECKING:  # `query` has no time to import the plotting library
+    from evx_hpc.report.parts import Table
 
 WIDTH = 100
 MARGIN = 11  # for the title of a section
@@ -37,7 +39,7 @@ def indented(note: str) -> list[str]:
     return textwrap.wrap(note, WIDTH, initial_indent="  ", subsequent_indent="  ")
 
 
-def laid_out(table: Table, most_rows: int | None = None) -> list[str]:
+def laid_out(table: "Table", most_rows: int | None = None) -> list[str]:
     rows = [table.header, *table.rows[:most_rows]]
     first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
     lines = ["  ".join(["", row[0].ljust(first), *map(str.rjust, row[1:], widths)]) for row in rows]

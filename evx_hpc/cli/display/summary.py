@@ -24,7 +24,62 @@ from evx_hpc.pipeline.restart.pieces import as_ranges
 MOST_FAILURES_LISTED = 20
 
 
-def describe_fit(model: FittedModel, config: Config) -> list[str]:
+def summary(analysis: Analysis, values: xr.Dataset | None) -> str:
+    model, config = analysis.model, analysis.config
+    lines = section("Data", describe_peaks(model.peaks))
+    lines += section("Model", _describe_fit(model, config))
+    lines += section("Resamples", _resamples(model, config))
+    if values is None:
+        warnings = warnings_about(model, location_quality(model))
+        if origin := analysis.stale_return_values():
+            warnings.append(f"return_values.nc is from {origin}. Run 'evx-hpc return-values'.")
+    else:
+        lines += ["", *_headline(values, model), ""]
+        warnings = values.attrs.get("warnings", "").splitlines()
+    if mark := analysis.reporting.mark:
+        lines += section("Checks", mark.concerns or ["None needs attention."])
+        lines += section("Report", ["report.html has the checks with advice, and the figures."])
+    elif analysis.folder.report.exists():
+        warnings.append("report.html is from other results. Run 'evx-hpc report'.")
+    return _with_ending(lines, warnings, analysis)
+
+
+def peaks_summary(analysis: Analysis, peaks: Peaks) -> str:
+    warnings = list(peaks.warnings)
+    if analysis.has_stale_fit():
+        warnings.append("The other results are from earlier peaks or settings. Run 'evx-hpc run'.")
+    return _with_ending(section("Data", describe_peaks(peaks)), warnings, analysis)
+
+
+def piece_summary(analysis: Analysis, indices: list[int], piece: Path | None) -> str:
+    if piece:
+        return f"Wrote {piece}. Run 'evx-hpc merge' when every task has ended."
+    if analysis.model.failures:
+        return "Nothing to do: the fit failed."
+    if indices:
+        return f"Nothing to do: resamples {as_ranges(indices)} are already done."
+    count = analysis.config.bootstrap.resamples
+    return f"Nothing to do: this task lies beyond the {count} resamples asked for."
+
+
+def stability_summary(analysis: Analysis, study: xr.Dataset) -> str:
+    title = study.attrs["title"]
+    about = study["return_level"].attrs
+    if units := about.get("units") or about.get("original_units"):
+        title += f" ({units})"
+    if study["quality"].ndim > 1:
+        title += ": medians over the locations"
+    table, notes = stability_table(study)
+    lines = [title, *table, *indented(study.attrs.get("intervals", "")), *notes, ""]
+    return _with_ending(lines, study.attrs.get("warnings", "").splitlines(), analysis)
+
+
+def _with_ending(lines: list[str], warnings: list[str], analysis: Analysis) -> str:
+    results = titled("Results", str(analysis.folder.path))
+    return "\n".join([*lines, *warning_sections(warnings), results])
+
+
+def _describe_fit(model: FittedModel, config: Config) -> list[str]:
     if isinstance(central := model.central, LocalFit):
         fit = central.tail.parameters.each(lambda field: field[:, None, None])
     else:
@@ -89,61 +144,6 @@ def _unused_covariates(model: FittedModel) -> list[str]:
     if not unused:
         return []
     return [f"In the data, but left out by 'covariates': {', '.join(unused)}."]
-
-
-def summary(analysis: Analysis, values: xr.Dataset | None) -> str:
-    model, config = analysis.model, analysis.config
-    lines = section("Data", describe_peaks(model.peaks))
-    lines += section("Model", describe_fit(model, config))
-    lines += section("Resamples", _resamples(model, config))
-    if values is None:
-        warnings = warnings_about(model, location_quality(model))
-        if origin := analysis.stale_return_values():
-            warnings.append(f"return_values.nc is from {origin}. Run 'evx-hpc return-values'.")
-    else:
-        lines += ["", *_headline(values, model), ""]
-        warnings = values.attrs.get("warnings", "").splitlines()
-    if mark := analysis.reporting.mark:
-        lines += section("Checks", mark.concerns or ["None needs attention."])
-        lines += section("Report", ["report.html has the checks with advice, and the figures."])
-    elif analysis.folder.report.exists():
-        warnings.append("report.html is from other results. Run 'evx-hpc report'.")
-    return _closed(lines, warnings, analysis)
-
-
-def peaks_summary(analysis: Analysis, peaks: Peaks) -> str:
-    warnings = list(peaks.warnings)
-    if analysis.has_stale_fit():
-        warnings.append("The other results are from earlier peaks or settings. Run 'evx-hpc run'.")
-    return _closed(section("Data", describe_peaks(peaks)), warnings, analysis)
-
-
-def piece_summary(analysis: Analysis, indices: list[int], piece: Path | None) -> str:
-    if piece:
-        return f"Wrote {piece}. Run 'evx-hpc merge' when every task has ended."
-    if analysis.model.failures:
-        return "Nothing to do: the fit failed."
-    if indices:
-        return f"Nothing to do: resamples {as_ranges(indices)} are already done."
-    count = analysis.config.bootstrap.resamples
-    return f"Nothing to do: this task lies beyond the {count} resamples asked for."
-
-
-def stability_summary(analysis: Analysis, study: xr.Dataset) -> str:
-    title = study.attrs["title"]
-    about = study["return_level"].attrs
-    if units := about.get("units") or about.get("original_units"):
-        title += f" ({units})"
-    if study["quality"].ndim > 1:
-        title += ": medians over the locations"
-    table, notes = stability_table(study)
-    lines = [title, *table, *indented(study.attrs.get("intervals", "")), *notes, ""]
-    return _closed(lines, study.attrs.get("warnings", "").splitlines(), analysis)
-
-
-def _closed(lines: list[str], warnings: list[str], analysis: Analysis) -> str:
-    results = titled("Results", str(analysis.folder.path))
-    return "\n".join([*lines, *warning_sections(warnings), results])
 
 
 def _resamples(model: FittedModel, config: Config) -> list[str]:

@@ -17,9 +17,8 @@ from evx_hpc.marginal.quality import FEWEST_IN_A_SET, Quality
 from evx_hpc.marginal.return_values.levels import Request
 from evx_hpc.text import decimals_for, visible
 
-if TYPE_CHECKING:  # `query` takes its footnotes from here, and has no time to import xarray
+if TYPE_CHECKING:  # `query` has no time to import xarray
     import xarray as xr
-
 
 Sets = list[tuple[int, int]]  # indices of a sector and a season
 
@@ -38,19 +37,7 @@ def levels_table(site: "xr.Dataset") -> tuple[list[str], list[str]]:
     labels = ["years", *(sector if season == "all" else season for sector, season in sets)]
     lines = side_by_side([f"  {label:6}" for label in labels], columns)
     flagged = any("*" in line for line in lines)
-    return lines, footnotes(lines, flagged, "less than one storm is expected in the period")
-
-
-def footnotes(lines: list[str], flagged: bool, why_empty: str) -> list[str]:
-    """What the marks in a table of return levels mean."""
-    notes = []
-    if flagged:
-        notes.append(
-            f"  * not for design: fewer than {FEWEST_IN_A_SET} exceedances, or see the warnings"
-        )
-    if any(word.strip("(,)") == "-" for line in lines for word in line.split()):
-        notes.append(f"  - no value: {why_empty}")
-    return notes
+    return lines, _footnotes(lines, flagged, "less than one storm is expected in the period")
 
 
 def stability_table(study: "xr.Dataset") -> tuple[list[str], list[str]]:
@@ -119,7 +106,7 @@ def _site_lines(table: DesignTable, site: SiteTable, sets: Sets) -> list[str]:
         if present := [name for name in names if name in site.columns]:
             lines += ["", title, *_block(request, site, present, rows)]
     why_empty = "too few storms are expected in the period, or see the warnings"
-    return lines + footnotes(lines, any(site.quality[each] for each in sets), why_empty)
+    return lines + _footnotes(lines, any(site.quality[each] for each in sets), why_empty)
 
 
 def _block(request: Request, site: SiteTable, names: list[str], sets: Sets) -> list[str]:
@@ -147,3 +134,15 @@ def _wrapped(opening: str, sentences: Iterable[str]) -> list[str]:
         for sentence in sentences
         for line in textwrap.wrap(opening + visible(sentence), WIDTH, subsequent_indent="  ")
     ]
+
+
+def _footnotes(lines: list[str], flagged: bool, why_empty: str) -> list[str]:
+    """What the marks in a table of return levels mean."""
+    notes = []
+    if flagged:
+        notes.append(
+            f"  * not for design: fewer than {FEWEST_IN_A_SET} exceedances, or see the warnings"
+        )
+    if any(word.strip("(,)") == "-" for line in lines for word in line.split()):
+        notes.append(f"  - no value: {why_empty}")
+    return notes

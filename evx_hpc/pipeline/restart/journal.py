@@ -1,6 +1,6 @@
 """Restart at the grain of a task: a stage that is run again skips the tasks that it finished.
 
-Only the release that wrote it reads it. Without it, the tasks are simply done again.
+A journal is read only by the release that wrote it. Without one, the tasks are done again.
 """
 
 import dataclasses
@@ -37,47 +37,6 @@ SAFE_NAMES = {
 }
 
 log = logging.getLogger("evx_hpc")
-
-
-class JournalFile:
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self._sound_bytes = 0
-
-    def entries(self) -> Iterator[Any]:
-        """Every entry up to the first that is cut short or damaged. Read them before appending."""
-        self._sound_bytes = 0
-        with suppress(OSError, struct.error, pickle.UnpicklingError), self.path.open("rb") as file:
-            size = self.path.stat().st_size
-            while True:
-                length, checksum = HEADER.unpack(file.read(HEADER.size))
-                content = file.read(min(length, size))
-                if not content or zlib.crc32(content) != checksum:
-                    return
-                yield _DataOnly(io.BytesIO(content)).load()
-                self._sound_bytes = file.tell()
-
-    def append(self, entry: object) -> None:
-        content = pickle.dumps(entry, protocol=5)
-        with writing(self.path), self.path.open("ab") as file:
-            file.truncate(self._sound_bytes)
-            file.write(HEADER.pack(len(content), zlib.crc32(content)))
-            file.write(content)
-        self._sound_bytes += HEADER.size + len(content)
-
-
-class _DataOnly(pickle.Unpickler):
-    """Results folders get passed around, so opening one must never run what is in it."""
-
-    def find_class(self, module: str, name: str) -> Any:
-        if (module, name) in SAFE_NAMES:
-            return super().find_class(module, name)
-        if module.startswith("evx_hpc.") and "__" not in module and "." not in name:
-            found = super().find_class(module, name)
-            is_ours = isinstance(found, type) and found.__module__ == module
-            if is_ours and (dataclasses.is_dataclass(found) or issubclass(found, Enum)):
-                return found
-        raise pickle.UnpicklingError(f"{module}.{name} is not data")
 
 
 class Journal:
@@ -148,6 +107,47 @@ def forget(folder: Folder, stage: str) -> None:
 
 def finished_tasks(folder: Folder, stage: str, key: str) -> int:
     return sum(1 for _ in JournalFile(_path(folder, stage, key)).entries())
+
+
+class JournalFile:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._sound_bytes = 0
+
+    def entries(self) -> Iterator[Any]:
+        """Every entry up to the first that is cut short or damaged. Read them before appending."""
+        self._sound_bytes = 0
+        with suppress(OSError, struct.error, pickle.UnpicklingError), self.path.open("rb") as file:
+            size = self.path.stat().st_size
+            while True:
+                length, checksum = HEADER.unpack(file.read(HEADER.size))
+                content = file.read(min(length, size))
+                if not content or zlib.crc32(content) != checksum:
+                    return
+                yield _DataOnly(io.BytesIO(content)).load()
+                self._sound_bytes = file.tell()
+
+    def append(self, entry: object) -> None:
+        content = pickle.dumps(entry, protocol=5)
+        with writing(self.path), self.path.open("ab") as file:
+            file.truncate(self._sound_bytes)
+            file.write(HEADER.pack(len(content), zlib.crc32(content)))
+            file.write(content)
+        self._sound_bytes += HEADER.size + len(content)
+
+
+class _DataOnly(pickle.Unpickler):
+    """Results folders get passed around, so opening one must never run what is in it."""
+
+    def find_class(self, module: str, name: str) -> Any:
+        if (module, name) in SAFE_NAMES:
+            return super().find_class(module, name)
+        if module.startswith("evx_hpc.") and "__" not in module and "." not in name:
+            found = super().find_class(module, name)
+            is_ours = isinstance(found, type) and found.__module__ == module
+            if is_ours and (dataclasses.is_dataclass(found) or issubclass(found, Enum)):
+                return found
+        raise pickle.UnpicklingError(f"{module}.{name} is not data")
 
 
 def _path(folder: Folder, stage: str, key: str) -> Path:

@@ -1,6 +1,6 @@
 """Pieces: resamples in files of their own, waiting to be merged into model.h5.
 
-It is HDF5, with a checksum of the whole in its user block. HDF5's own checksums leave out the
+Each is HDF5, with a checksum of the whole in its user block. HDF5's own checksums leave out the
 file's structure, where a flipped bit can turn into plausible zeros or crash the library.
 """
 
@@ -25,8 +25,69 @@ from evx_hpc.store.provenance import Provenance, attributes_of, digest
 from evx_hpc.text import visible
 
 ARRAY_TASK = "SLURM_ARRAY_TASK_ID"
-
 USER_BLOCK = 512  # bytes
+
+
+@dataclass(frozen=True)
+class Pieces:
+    sound: dict[Path, Resamples] = field(default_factory=dict)
+    damaged: list[Path] = field(default_factory=list)
+    foreign: list[Path] = field(default_factory=list)  # from other data or settings
+
+    @classmethod
+    def found(cls, folder: Path, key: str, near: Sequence[int] | None = None) -> Self:
+        """All the pieces, or just those whose names say that they may hold one of `near`."""
+        pieces = cls()
+        for path in sorted(folder.glob("[!.]*.h5")):
+            if near is not None and not _may_hold(path, near):
+                continue
+            if (content := read_piece(path)) is None:
+                pieces.damaged.append(path)
+            elif content[1].key != key:
+                pieces.foreign.append(path)
+            else:
+                pieces.sound[path] = content[0]
+        return pieces
+
+    def lacking(self, indices: Sequence[int], merged: Resamples | None) -> list[int]:
+        """Those of `indices` that are neither merged nor in a sound piece."""
+        return absent(indices, merged, *self.sound.values())
+
+
+def absent(indices: Sequence[int], *parts: Resamples | None) -> list[int]:
+    """Those of `indices` that none of `parts` holds."""
+    done = {index for part in parts if part for index in part.index.tolist()}
+    return [index for index in indices if index not in done]
+
+
+def piece_name(indices: Sequence[int]) -> str:
+    """Different for each set of rising indices, so that tasks need not know of one another."""
+    gaps = len(indices) <= indices[-1] - indices[0]
+    return f"{indices[0]:05}-{indices[-1]:05}{f'-{digest(list(indices))[:8]}' * gaps}.h5"
+
+
+def write_piece(path: Path, resamples: Resamples, provenance: Provenance) -> None:
+    with replacing(path) as temporary:
+        with h5py.File(temporary, "w", locking=False, userblock_size=USER_BLOCK) as file:
+            file.attrs.update(provenance.attributes())
+            write_resamples(file, resamples)
+        with temporary.open("r+b") as raw:
+            block = _checksum_block(raw.read())
+            raw.seek(0)
+            raw.write(block)
+
+
+def read_piece(path: Path) -> tuple[Resamples, Provenance] | None:
+    """None if the file cannot be read, or differs in any bit from what was written."""
+    try:
+        content = path.read_bytes()
+    except OSError:
+        return None
+    if content[:USER_BLOCK] != _checksum_block(content):
+        return None
+    with h5py.File(io.BytesIO(content), "r") as file:
+        provenance = Provenance.from_attributes(attributes_of(file), path)
+        return read_resamples(file), provenance
 
 
 def task_indices(
@@ -70,71 +131,9 @@ def _parsed(text: str, resamples: int) -> list[int]:
     return sorted(indices)
 
 
-def write_piece(path: Path, resamples: Resamples, provenance: Provenance) -> None:
-    with replacing(path) as temporary:
-        with h5py.File(temporary, "w", locking=False, userblock_size=USER_BLOCK) as file:
-            file.attrs.update(provenance.attributes())
-            write_resamples(file, resamples)
-        with temporary.open("r+b") as raw:
-            seal = _seal(raw.read())
-            raw.seek(0)
-            raw.write(seal)
-
-
-def read_piece(path: Path) -> tuple[Resamples, Provenance] | None:
-    """None if the file cannot be read, or differs in any bit from what was written."""
-    try:
-        content = path.read_bytes()
-    except OSError:
-        return None
-    if content[:USER_BLOCK] != _seal(content):
-        return None
-    with h5py.File(io.BytesIO(content), "r") as file:
-        provenance = Provenance.from_attributes(attributes_of(file), path)
-        return read_resamples(file), provenance
-
-
-def _seal(content: bytes) -> bytes:
+def _checksum_block(content: bytes) -> bytes:
     checksum = hashlib.sha256(memoryview(content)[USER_BLOCK:]).hexdigest()
     return f"sha256 {checksum}\n".encode().ljust(USER_BLOCK, b"\0")
-
-
-def piece_name(indices: Sequence[int]) -> str:
-    """Different for each set of rising indices, so that tasks need not know of one another."""
-    gaps = len(indices) <= indices[-1] - indices[0]
-    return f"{indices[0]:05}-{indices[-1]:05}{f'-{digest(list(indices))[:8]}' * gaps}.h5"
-
-
-@dataclass(frozen=True)
-class Pieces:
-    sound: dict[Path, Resamples] = field(default_factory=dict)
-    damaged: list[Path] = field(default_factory=list)
-    foreign: list[Path] = field(default_factory=list)  # from other data or settings
-
-    @classmethod
-    def found(cls, folder: Path, key: str, near: Sequence[int] | None = None) -> Self:
-        """All the pieces, or just those whose names say that they may hold one of `near`."""
-        pieces = cls()
-        for path in sorted(folder.glob("[!.]*.h5")):
-            if near is not None and not _may_hold(path, near):
-                continue
-            if (content := read_piece(path)) is None:
-                pieces.damaged.append(path)
-            elif content[1].key != key:
-                pieces.foreign.append(path)
-            else:
-                pieces.sound[path] = content[0]
-        return pieces
-
-    def lacking(self, indices: Sequence[int], merged: Resamples | None) -> list[int]:
-        """Those of `indices` that are neither merged nor in a sound piece."""
-        return absent(indices, merged, *self.sound.values())
-
-
-def absent(indices: Sequence[int], *parts: Resamples | None) -> list[int]:
-    """Those of `indices` that none of `parts` holds."""
-    done = {index for part in parts if part for index in part.index.tolist()}
-    return [index for index in indices if index not in done]
 
 
 def _may_hold(path: Path, indices: Sequence[int]) -> bool:

@@ -1,4 +1,4 @@
-"""The small JSON records of a results folder, and that of what was last asked of it."""
+"""The record of the last command given for a results folder, and other small JSON records."""
 
 import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -14,23 +14,6 @@ from evx_hpc.store.atomic import replacing
 from evx_hpc.store.provenance import FORMAT_VERSION, NewerFormatError, check_version
 
 Record = TypeVar("Record")
-
-
-def write_record(path: Path, fields: Mapping[str, Any]) -> None:
-    with replacing(path) as temporary:
-        temporary.write_text(json.dumps({"format_version": FORMAT_VERSION, **fields}) + "\n")
-
-
-def read_record(path: Path, build: Callable[[dict[str, Any]], Record]) -> Record | None:
-    """What `build` makes of the fields. None if the file is absent, unreadable or damaged."""
-    try:
-        fields = json.loads(path.read_bytes())
-        check_version(fields.pop("format_version"), path)
-        return build(fields)
-    except NewerFormatError:
-        raise
-    except (OSError, ValueError, LookupError, TypeError, AttributeError):
-        return None
 
 
 @dataclass(frozen=True)
@@ -67,8 +50,9 @@ class LastCommand:
         if self == self.last(folder):
             return
         config = self.config.model_dump(mode="json", exclude_none=True)
+        fields = {"config": config, "words": self.words, "error": self.error}
         with suppress(RunError):
-            write_record(folder.request, vars(self) | {"config": config})
+            write_record(folder.request, fields)
 
 
 def record(config: Config, words: Sequence[str]) -> None:
@@ -96,3 +80,20 @@ def recording(config: Config, words: Sequence[str]) -> Iterator[None]:
             with suppress(OSError):
                 folder.request.unlink()
         raise
+
+
+def write_record(path: Path, fields: Mapping[str, Any]) -> None:
+    with replacing(path) as temporary:
+        temporary.write_text(json.dumps({"format_version": FORMAT_VERSION, **fields}) + "\n")
+
+
+def read_record(path: Path, build: Callable[[dict[str, Any]], Record]) -> Record | None:
+    """What `build` makes of the fields. None if the file is absent, unreadable or damaged."""
+    try:
+        fields = json.loads(path.read_bytes())
+        check_version(fields.pop("format_version"), path)
+        return build(fields)
+    except NewerFormatError:
+        raise
+    except (OSError, ValueError, LookupError, TypeError, AttributeError):
+        return None

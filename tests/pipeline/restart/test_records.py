@@ -4,8 +4,7 @@ from evx_hpc.cluster.queue import JobRecord
 from evx_hpc.errors import InputError
 from evx_hpc.pipeline.folder import Folder
 from evx_hpc.pipeline.restart.request import LastCommand
-from evx_hpc.scaling.runs import read_measurement
-from evx_hpc.scaling.study import Study
+from evx_hpc.scaling.study import Study, read_measurement
 
 READERS = {
     ".request.json": lambda path: LastCommand.last(Folder(path.parent)),

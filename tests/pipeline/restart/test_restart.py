@@ -184,10 +184,10 @@ def test_status_counts_the_saved_tasks_and_gives_a_command_that_skips_them(folde
 def test_a_signal_sent_twice_is_a_normal_stop(folder, tmp_path, number, ranks):
     error = the_error(signalled(folder, tmp_path, "journal", 12, number, ranks), status=75)
     assert "run the same command to carry on" in error
-    standing = FolderStatus.of(tmp_path)
-    assert (standing.running, standing.next_command) == (None, "run")
-    assert standing.request.error in error
-    assert standing.survey.journalled > 0
+    status_now = FolderStatus.of(tmp_path)
+    assert (status_now.running, status_now.next_command) == (None, "run")
+    assert status_now.request.error in error
+    assert status_now.progress.journalled > 0
     analysis(folder, f"output={tmp_path}").run()
     assert_finished(tmp_path, folder / "results")
 
@@ -203,7 +203,7 @@ def test_without_room_a_run_keeps_the_old_results_and_carries_on_later(folder, t
     assert "could not be written" in the_error(process, status=1)
     assert snapshot(tmp_path)["return_values.nc"] == before["return_values.nc"]
     assert evx_hpc.open_model(tmp_path).parameters()["scale"].notnull().any()
-    assert not FolderStatus.of(tmp_path).survey.finished
+    assert not FolderStatus.of(tmp_path).progress.finished
     analysis(folder, f"output={tmp_path}").run()
     assert_finished(tmp_path, folder / "results")
 
