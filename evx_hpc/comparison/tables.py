@@ -73,7 +73,8 @@ class Comparison:
         first = self.entries[0]
         if any(row.locations > 1 for row in self.levels):
             found += [
-                f"{compared.label} has other locations than {first.label}, so their medians are not "
+                f"{compared.label} has other locations than {first.label}, so their medians are "
+                "not "
                 "alike. Give --lon and --lat to compare them at one position."
                 for compared in self.entries
                 if not same_locations(compared, first)

@@ -10,9 +10,8 @@ from evx_hpc.scaling.runs import (
     StudyPlan,
     doubling_to,
     rank_counts,
-    read_measurement,
-    write_measurement,
 )
+from evx_hpc.scaling.study import read_measurement, write_measurement
 from evx_hpc.scaling.summary import cautions, recommendation
 from tests.scaling.made import one_rank_run, rows_by_ranks, run_of, table
 

@@ -112,8 +112,8 @@ def _step(step: str, file: Path, plan: StudyPlan, farm: "Farm") -> None:
 
 
 def _report(study: "Study", plan: StudyPlan) -> None:
+    from evx_hpc.scaling.findings import Scaling
     from evx_hpc.scaling.page import write_report
-    from evx_hpc.scaling.scaling import Scaling
     from evx_hpc.scaling.summary import summary
 
     found = Scaling.of(plan, study.measurements(plan))

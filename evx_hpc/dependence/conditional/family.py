@@ -12,9 +12,9 @@ from evx_hpc.dependence.conditional import results as profiles
 from evx_hpc.dependence.conditional import results as remarks
 from evx_hpc.dependence.conditional.layout import BY_BEARING, MEANINGS, ParameterLayout
 from evx_hpc.dependence.conditional.model import ConditionalModel
-from evx_hpc.dependence.conditional.posterior import Posterior, guessed
+from evx_hpc.dependence.conditional.posterior import Posterior
 from evx_hpc.dependence.conditional.sample import ExtremeEvents
-from evx_hpc.dependence.conditional.two_stages import TwoStages
+from evx_hpc.dependence.conditional.two_stages import TwoStages, guessed
 from evx_hpc.dependence.events.events import Events
 from evx_hpc.dependence.events.selection import conditioning_site, sites_together
 from evx_hpc.dependence.family import FamilyResults, Labelled

@@ -18,8 +18,8 @@ from evx_hpc.dependence.conditional.model import (
     ConditionalModel,
     conditional_mean,
     conditional_spread,
+    score,
 )
-from evx_hpc.dependence.conditional.posterior import filled, guessed
 from evx_hpc.dependence.conditional.sample import ExtremeEvents
 
 SEARCH = {  # start, least, greatest: wider than the priors, so that the maximum is a true one
@@ -34,6 +34,7 @@ ROUNDED = 0.02  # standard deviations over which the density's cusp is rounded, 
 STEP = 1e-5
 LENT_EVENTS = 3  # with independent sites, which keep the sandwich of few events invertible
 EVENTS_EACH = 2  # for each parameter, that reshaping the likelihood needs
+SWEEPS = 2  # over the sites, at each imputation
 IMPUTATIONS = 20  # to settle, and as many again to keep
 
 
@@ -202,3 +203,30 @@ def _copula_inflation(
     most = linalg.eigvalsh(variability + free, information + free)[-1]
     # A correlation is learnt from pairs of values, and only some of those were seen.
     return float(max(most, 1) / np.mean(~sample.unseen) ** 2)
+
+
+def guessed(sample: ExtremeEvents) -> Floats:
+    """The sample's values, with something allowed in place of each unseen one."""
+    guess = np.minimum(np.nanmean(sample.values, axis=0), sample.ceiling)
+    return np.where(sample.unseen, guess, sample.values)
+
+
+def filled(
+    sample: ExtremeEvents, model: ConditionalModel, values: Floats, random: np.random.Generator
+) -> Floats:
+    """Gibbs updates of the unseen values, whose scores are normal given those of the rest."""
+    unseen, calm = sample.unseen, sample.calm
+    if not unseen.any():
+        return values
+    precision = linalg.cho_solve((model.factor, True), np.eye(len(model.factor)))
+    scores, highest = model.scores(sample.given, values), np.full(values.shape, np.inf)
+    room = (sample.ceiling - model.mean(sample.given)) / model.spread(sample.given)
+    highest[calm] = score(room[calm], model.at.delta[np.nonzero(calm)[1]])
+    for site in np.tile(np.flatnonzero(unseen.any(axis=0)), SWEEPS):
+        rows, own = np.flatnonzero(unseen[:, site]), precision[site, site]
+        mean = scores[rows, site] - scores[rows] @ precision[site] / own
+        allowed = special.log_ndtr((highest[rows, site] - mean) * own**0.5)
+        normal = special.ndtri_exp(allowed - random.exponential(size=rows.size))
+        scores[rows, site] = mean + normal / own**0.5
+    drawn = np.minimum(model.values(sample.given, scores), sample.ceiling)
+    return np.where(unseen, drawn, values)

@@ -12,8 +12,6 @@ from evx_hpc.dependence.inference.metropolis import Walker
 from evx_hpc.marginal.streams import Stream
 from evx_hpc.tasks import Mapper
 
-SINGLE_ACCEPTANCE, JOINT_ACCEPTANCE = 0.44, 0.25
-
 
 @dataclass(frozen=True)
 class Chains:

@@ -7,13 +7,10 @@ from typing import Self
 import numpy as np
 
 from evx_hpc.arrays import Floats
-from evx_hpc.dependence.inference.chains import (
-    JOINT_ACCEPTANCE,
-    SINGLE_ACCEPTANCE,
-)
 
 LogDensity = Callable[[Floats], float]
 """Up to a constant; minus infinity or NaN where there is none."""
+SINGLE_ACCEPTANCE, JOINT_ACCEPTANCE = 0.44, 0.25
 SAFE_SHARE = 0.05  # of the steps are small and round, after Roberts and Rosenthal (2009)
 ROUND = 200  # steps between changes of the proposal
 

@@ -1,4 +1,4 @@
-"""All that is settled before the chains start: the composite maximum, and its sandwich adjustment."""
+"""What is settled before the chains start: the composite maximum and its sandwich adjustment."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace

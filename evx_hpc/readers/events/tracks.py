@@ -1,4 +1,4 @@
-"""Along-track points, such as an altimeter's, to events: one for each pass, registered onto sites."""
+"""Along-track points, such as an altimeter's, to events: one a pass, registered onto sites."""
 
 from dataclasses import dataclass
 from typing import Self

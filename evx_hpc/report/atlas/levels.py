@@ -145,7 +145,8 @@ def _thinned(sea: Ints, sites: Sites, stride: int, kept: int) -> Ints:
     if not sites.grid:
         return sea[int(np.searchsorted(sea, kept)) % stride :: stride]
     (row, column), (kept_row, kept_column) = (np.divmod(x, sites.grid[1]) for x in (sea, kept))
-    return sea[((row - kept_row) % stride == 0) & ((column - kept_column) % stride == 0)]
+    on_stride = ((row - kept_row) % stride == 0) & ((column - kept_column) % stride == 0)
+    return np.compress(on_stride, sea)
 
 
 def number(value: float, decimals: int) -> str:

@@ -7,7 +7,7 @@ from scipy import special, stats
 from evx_hpc.dependence.conditional import kernel
 from evx_hpc.dependence.conditional import model as delta_laplace
 from evx_hpc.dependence.conditional.layout import ParameterLayout
-from evx_hpc.dependence.conditional.posterior import filled, guessed
+from evx_hpc.dependence.conditional.two_stages import filled, guessed
 from evx_hpc.dependence.margins.scales import from_laplace, to_laplace
 from scripts.studies.conditional import PLACES, TRUTH, made
 
