@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from enum import IntFlag
 
 import numpy as np
-from scipy.special import gammainc, gammaincc
 
 from evx_hpc.arrays import Bools, Floats, Ints
 from evx_hpc.marginal import pareto
@@ -18,6 +17,7 @@ from evx_hpc.marginal.spline_fit import stage_words
 
 FEWEST_AT_A_LOCATION = 20
 FEWEST_IN_A_SET = 5
+FEWEST_AT_A_CAP = 5
 PLAUSIBLE_SHAPES = (-0.6, 0.5)
 SHORTEST_SOUND_RECORD = 7.0  # years
 CLEAR_MISFIT, MATERIAL_MISFIT = 3.3, 0.3  # of a set's mean excess: standard errors, and a share
@@ -49,8 +49,9 @@ MEANINGS = {
     "threshold, fewer covariates or larger penalties, and check the data for a cap.",
     Quality.FEW_EXCEEDANCES: f"Fewer than {FEWEST_AT_A_LOCATION} peaks exceed the "
     "threshold{where}. Lower it, or use a longer record.",
-    Quality.IMPLAUSIBLE_SHAPE: f"The GP shape lies outside {list(PLAUSIBLE_SHAPES)}"
-    "{where}. Check the data for outliers or a cap, and try another threshold.",
+    Quality.IMPLAUSIBLE_SHAPE: f"The GP shape lies outside {list(PLAUSIBLE_SHAPES)}, or the "
+    "largest peaks are all equal{where}. Check the data for outliers or a cap, and try another "
+    "threshold.",
     Quality.SHORT_RECORD: f"The record is shorter than {SHORTEST_SOUND_RECORD:g} years"
     "{where}, which is too little for design. Use a longer one.",
     Quality.UNOBSERVED_MONTHS: "Some months were hardly ever observed{where}, as under sea ice. "
@@ -171,8 +172,10 @@ def flags_of_fit(model: FittedModel, ranked: Ranked) -> Ints:
         misfit = _misfit(parameters, ranked.at(np.searchsorted(observed, locations)))
         breaking = np.minimum(BREAKING * wave_depths(model.peaks, locations), 1e30)
         breaks = _rate_above(parameters, breaking[:, None])[:, 0] * JUDGED_PERIOD > 1
-        flags[locations] = Quality.LOCAL_MISFIT * misfit | Quality.BREAKING_LIMIT * (
-            breaks & (breaking < 1e30)
+        flags[locations] = (
+            Quality.LOCAL_MISFIT * misfit
+            | Quality.BREAKING_LIMIT * (breaks & (breaking < 1e30))
+            | Quality.IMPLAUSIBLE_SHAPE * _is_capped(model, locations)
         )
     for fit in model.fits:
         if isinstance(fit, LocalFit):
@@ -180,11 +183,25 @@ def flags_of_fit(model: FittedModel, ranked: Ranked) -> Ints:
     return flags
 
 
+def _is_capped(model: FittedModel, locations: Ints) -> Bools:
+    """Whether the largest value is far commoner than the next, which rounding cannot explain."""
+    peak, row, _ = model.peaks_at(locations)
+    value, counts = model.peaks.value[peak], []
+    for _ in range(2):
+        top = np.full(locations.size, -np.inf)
+        np.maximum.at(top, row, value)
+        counts.append(np.bincount(row, at_top := value == top[row]))
+        value = np.where(at_top, -np.inf, value)
+    return np.asarray(counts[0] >= FEWEST_AT_A_CAP + 2 * counts[1])
+
+
 def _misfit(parameters: Parameters, ranked: Ranked) -> Bools:
     """Whether too many peaks, or too few, are expected above the k-th largest.
 
     Under the model that expected number has a gamma distribution of shape k.
     """
+    from scipy.special import gammainc, gammaincc  # which a query can do without
+
     ranks = RANKS[ranked.value.shape[1] >= RANKS]
     peak, observed = ranked.value[:, ranks - 1], ranked.weight.cumsum(axis=1)[:, ranks - 1]
     threshold = np.take_along_axis(parameters.threshold.reshape(len(peak), -1), ranked.bin, axis=1)

@@ -17,7 +17,7 @@ from tests.running import command, load, run, succeeded
 def results(shared, tmp_path_factory):
     folder = tmp_path_factory.mktemp("portugal")
     succeeded(command(folder, "init", shared / "data/era5-portugal/*.nc"))
-    run(folder, "--set", "bootstrap.resamples=40", "--set", "report=false", ranks=2)
+    run(folder, "--set", "bootstrap.resamples=119", "--set", "report=false", ranks=2)
     return folder / "results"
 
 

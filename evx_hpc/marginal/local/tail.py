@@ -1,6 +1,7 @@
 """One GP tail at each location, for all directions and seasons together."""
 
 from dataclasses import dataclass, replace
+from statistics import NormalDist
 
 import numpy as np
 
@@ -83,7 +84,7 @@ class Tail(ArrayRows):
         level = level * np.maximum(of_level, of_scale) / usual
         excess = self.scale * usual * np.exp(np.clip(level, -LARGEST_CHANGE, LARGEST_CHANGE))
         scores, quantiles = shape_prior.SCORES, self.shape_quantiles
-        score = shape / np.maximum(np.sqrt(np.mean(shape**2, axis=0)), 1e-9)
+        score = _normal_scores(shape)
         if reflected:
             place = np.interp(score, scores, np.arange(scores.size))
             below, row = np.minimum(place.astype(int), scores.size - 2), np.arange(len(quantiles))
@@ -102,6 +103,13 @@ class Tail(ArrayRows):
         rate, scale = self.rate * np.exp(span - PIVOT), excess / rise(shape, span)
         varied = Parameters(self.threshold + 0 * shape, rate, shape, scale)
         return under_ceiling(varied, self.ceiling)
+
+
+def _normal_scores(errors: Floats) -> Floats:
+    """From their ranks along the first axis, so that one stray resample cannot set a limit."""
+    count = len(errors)
+    scores = np.array([NormalDist().inv_cdf((k + 0.5) / count) for k in range(count)])
+    return scores[errors.argsort(axis=0).argsort(axis=0)]
 
 
 def fit_tail(

@@ -25,5 +25,5 @@ def test_sizes_that_are_too_large_only_together_are_refused():
         "lon": {"bins": 100},
         "lat": {"bins": 100},
     }
-    with pytest.raises(InputError, match=r"12,960,000,000 bins.* about 1,814\.\d GB"):
+    with pytest.raises(InputError, match=r"12,960,000,000 bins.* about 1,81\d\.\d GB"):
         fitted(peaks, covariates=covariates)

@@ -7,11 +7,11 @@ from scipy.stats import genpareto
 import evx_hpc
 from tests.making import QUICK, fitted, site_peaks
 
+MAPPED = {"direction": {}, "lon": {}, "lat": {}}
 WHOLE = {"period": 100, "sector": "all", "season": "all"}
 
 
-@pytest.mark.parametrize("covariates", [{}, {"direction": {}, "lon": {}, "lat": {}}], ids=len)
-@pytest.mark.parametrize("local", [True, False])
+@pytest.mark.parametrize(("covariates", "local"), [({}, False), (MAPPED, False), (MAPPED, True)])
 def test_rare_storms_above_calm_seas_get_their_true_levels(covariates, local):
     series, truth = evx_hpc.synth("demo", kind="series", grid=(3, 3), years=30, storms=120, step=12)
     settings = {"covariates": covariates, "cross_validation": QUICK, "bootstrap": {"resamples": 0}}

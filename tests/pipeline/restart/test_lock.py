@@ -8,7 +8,7 @@ from tests.running import python, succeeded
 AS_ANOTHER_USER = """
 import os, pathlib
 from evx_hpc.errors import RunError
-from evx_hpc.pipeline import lock
+from evx_hpc.pipeline.restart import lock
 lock.PATIENCE = 0
 os.setuid(65534)
 try:
