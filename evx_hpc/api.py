@@ -117,28 +117,28 @@ class Model:
     @property
     def figure_names(self) -> list[str]:
         """The figures of the report that apply to this model."""
-        return list(self._plates)
+        return list(self._charts)
 
     def figure(self, name: str) -> "Figure":
         """The figure of the report with this `name`, one of `figure_names`."""
         from evx_hpc.report.pictures import figure_of
 
-        if name not in self._plates:
-            raise InputError(f"This model has no figure '{name}'. {suggestion(name, self._plates)}")
-        return figure_of(self._plates[name])
+        if name not in self._charts:
+            raise InputError(f"This model has no figure '{name}'. {suggestion(name, self._charts)}")
+        return figure_of(self._charts[name])
 
     def report(self, path: PathLike) -> None:
         """Write the page that report.html holds to the file `path`."""
         from evx_hpc.report.assembly import write_report
 
-        write_report(Path(path), self._evidence)
+        write_report(Path(path), self._report_input)
 
     def save(self, path: PathLike) -> None:
         """Write the model to the HDF5 file `path`, in the format of model.h5."""
         write_model(Path(path), self._stored)
 
     @cached_property
-    def _evidence(self) -> ReportInput:
+    def _report_input(self) -> ReportInput:
         stored, folder = self._stored, self._folder
         if folder and is_current(folder.return_values, self._results.return_values_key):
             return Reporting(stored, folder).evidence
@@ -147,10 +147,10 @@ class Model:
         return ReportInput(stored.model, stored.config, uncertainty, values, input_fingerprint=mark)
 
     @cached_property
-    def _plates(self) -> dict[str, "Chart"]:
+    def _charts(self) -> dict[str, "Chart"]:
         from evx_hpc.report.figures import plates
 
-        return {plate.name: plate for plate in plates(self._evidence)}
+        return {plate.name: plate for plate in plates(self._report_input)}
 
 
 def fit(

@@ -1,7 +1,9 @@
 """What the docs point to exists, and what exists is in the docs."""
 
+import importlib
 import re
 import tomllib
+from operator import attrgetter
 
 import pytest
 
@@ -73,3 +75,12 @@ def test_the_architecture_names_only_files_that_exist():
     assert "config/schema.py" in paths
     homes = (ROOT, ROOT / "evx_hpc")
     assert [path for path in paths if not any((home / path).exists() for home in homes)] == []
+
+
+def test_each_equation_leads_to_a_function_that_exists():
+    table = (ROOT / "docs/architecture.md").read_text()
+    rows = re.findall(r"^\| [\dA][^|]*\|[^|]*\|([^|]*)\| `([\w/]+)\.py` \|", table, re.M)
+    assert len(rows) >= 10
+    for names, file in rows:
+        module = importlib.import_module("evx_hpc." + file.replace("/", "."))
+        assert all(map(callable, (attrgetter(n)(module) for n in re.findall(r"[\w.]+", names))))

@@ -34,7 +34,7 @@ class ThresholdStage(Stage):
     def __init__(
         self, domain: Domain, sample: Sample, probability: float, name: str = "threshold"
     ) -> None:
-        """Under another `name` it is one of the quantiles of `standardisation`."""
+        """Under another `name` it is one of the quantiles that standardise the peaks."""
         self.name, self.parameters = name, ("threshold" if name == "standard" else name,)
         self.probability, self.bandwidth = probability, BANDWIDTH
         self.unit = float(np.mean(abs(sample.value - sample.value.mean()))) or 1.0
