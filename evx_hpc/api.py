@@ -20,7 +20,7 @@ from evx_hpc.pipeline.analysis import Analysis
 from evx_hpc.pipeline.folder import Folder, is_current
 from evx_hpc.pipeline.results import Reporting, Results
 from evx_hpc.readers import data_from_memory
-from evx_hpc.report.input import ReportInput
+from evx_hpc.report.pages import ReportInput
 from evx_hpc.store.model_file import StoredModel, read_model, write_model
 from evx_hpc.store.peak_arrays import fingerprint
 from evx_hpc.store.provenance import Provenance, digest
@@ -41,7 +41,7 @@ from evx_hpc.synthetic.smooth_basins import synthesise
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from evx_hpc.report.parts import Chart
+    from evx_hpc.report.pictures import Chart
 
 
 PathLike = str | os.PathLike[str]
@@ -129,7 +129,7 @@ class Model:
 
     def report(self, path: PathLike) -> None:
         """Write the page that report.html holds to the file `path`."""
-        from evx_hpc.report.assembly import write_report
+        from evx_hpc.report.atlas.page import write_report
 
         write_report(Path(path), self._evidence)
 

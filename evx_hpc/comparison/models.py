@@ -5,6 +5,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -18,6 +19,7 @@ from evx_hpc.marginal.intervals.ensemble import SIDES
 from evx_hpc.marginal.model import FittedModel
 from evx_hpc.pipeline.folder import Folder, is_current
 from evx_hpc.pipeline.results import Results, load
+from evx_hpc.report.pages import by_location
 from evx_hpc.store.model_file import StoredModel, read_model
 from evx_hpc.tasks import Mapper
 from evx_hpc.text import visible
@@ -47,18 +49,13 @@ class ComparedModel:
 
     def flagged(self, split: str = "") -> Bools:
         """(locations,) or (sets, locations): where the levels are not for design."""
-        flags: Bools = self._by_location(self.values["set_quality"].sel(_whole_but(split))) != 0
-        return flags
+        return by_location(self.values["set_quality"].sel(_whole_but(split)) != 0)
 
     def _with_limits(self, name: str, **chosen: float | str | list[float]) -> Floats:
         """The limits are NaN without resamples."""
         values = self.values.sel(chosen)
         blank = values[name] * np.nan
-        return np.array([self._by_location(values.get(name + side, blank)) for side in SIDES])
-
-    def _by_location(self, variable: xr.DataArray) -> Floats:
-        leading = variable.ndim - len(self.model.peaks.sites.dimensions)
-        return variable.to_numpy().reshape(*variable.shape[:leading], -1).astype(float)
+        return np.array([by_location(values.get(name + side, blank)) for side in SIDES], float)
 
     @property
     def description(self) -> str:
@@ -130,9 +127,8 @@ def _labels(files: Sequence[Path]) -> list[str]:
     return labels
 
 
-@dataclass(frozen=True)
-class Level:
-    """At one location, or the median over many. NaN where there is none."""
+class LevelRow(NamedTuple):
+    """At one location, or the median over many; NaN where there is none. These are CSV columns."""
 
     model: str
     period: float
@@ -163,17 +159,13 @@ def same_locations(one: ComparedModel, other: ComparedModel) -> bool:
     return ours.shape == theirs.shape and np.allclose(ours, theirs, 0, 1e-4, equal_nan=True)
 
 
-def level_rows(models: Sequence[ComparedModel], position: Position) -> list[Level]:
+def level_rows(models: Sequence[ComparedModel], position: Position) -> list[LevelRow]:
     """By period, then by model. With no position, over each model's observed locations."""
-
-    def chosen(compared: ComparedModel) -> Ints:
-        everywhere = math.isnan(position.lon)
-        return (
-            compared.model.observed if everywhere else np.array([location_of(compared, position)])
-        )
-
+    if math.isnan(position.lon):
+        places = [compared.model.observed for compared in models]
+    else:
+        places = [np.array([location_of(compared, position)]) for compared in models]
     first, rows = models[0], []
-    places = [chosen(compared) for compared in models]
     for period in first.periods:
         reference = first.levels(period)[0]
         for compared, at in zip(models, places, strict=True):
@@ -186,10 +178,10 @@ def level_rows(models: Sequence[ComparedModel], position: Position) -> list[Leve
     return rows
 
 
-def _row(compared: ComparedModel, period: float, locations: Ints, reference: Floats) -> Level:
+def _row(compared: ComparedModel, period: float, locations: Ints, reference: Floats) -> LevelRow:
     level, lower, upper = compared.levels(period)[:, locations]
     change = _percent(level, reference) - 100
-    return Level(
+    return LevelRow(
         model=compared.label,
         period=period,
         return_level=median_of_known(level),

@@ -8,22 +8,21 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from evx_hpc.arrays import Bools, Floats
 from evx_hpc.comparison.models import ComparedModel, location_of, same_locations
 from evx_hpc.comparison.tables import Comparison, levels_table, scores_table
 from evx_hpc.design.places import Position
 from evx_hpc.errors import InputError
 from evx_hpc.report import pictures
 from evx_hpc.report.figures.maps import HOW_TO_READ, Layer, Maps
-from evx_hpc.report.pages import render, write_text
+from evx_hpc.report.pages import main_period, render, write_text
 from evx_hpc.report.pictures import Picture, picture
 
 COLOURS = [colour for colour in pictures.COLOURS if colour != pictures.YELLOW]
 MARKERS = "osD^vP<>X"
 SIZE = (9.0, 4.2)  # inches, with the legend below
+ACROSS = {"": "Return period (years)", "sector": "From", "season": "Month"}
 LONGEST_LABEL = 28
 HEADROOM = 2.0  # the top of a plot, at most, over its highest level
 
@@ -53,19 +52,19 @@ def _figures(comparison: Comparison) -> list[tuple[Picture, str]]:
     models = [compared for compared in comparison.entries if not compared.model.failures]
     if not models:
         return []
-    period = min(models[0].periods, key=lambda period: abs(math.log(period / 100)))
+    period = main_period(models[0].periods)
     position, where = _focus(comparison, models[0], period)
     series, absent = _series(models, position)
     end = "Bars are 95% intervals, and may run off the top. Hollow marks are not for design."
     end += f" Not at this position: {', '.join(absent)}." * bool(absent)
     label = f"{period:,.10g}-year level{comparison.units}"
     title = f"Return level against period{where}"
-    draw = partial(_periods, series, f"Return level{comparison.units}")
+    draw = partial(_side_by_side, series, "", period, f"Return level{comparison.units}")
     found = [(picture(draw, title, SIZE), f"{title}. {end}")]
     for split, word in (("sector", "sector that storms come from"), ("season", "month")):
         if any(each.compared.values.sizes[split] > 1 for each in series):
             title = f"The {period:,.10g}-year level by {word}{where}"
-            draw = partial(_sets, series, split, period, label)
+            draw = partial(_side_by_side, series, split, period, label)
             only = "A model without that covariate has a level for all together only."
             found.append((picture(draw, title, SIZE), f"{title}. {only} {end}"))
     if models[0].model.observed.size > 1:
@@ -93,47 +92,32 @@ def _series(
     for number, compared in enumerate(models):
         style = {"color": COLOURS[number % len(COLOURS)], "marker": MARKERS[number % len(MARKERS)]}
         try:
-            series.append(
-                PlottedLevels(compared, location_of(compared, position), style | {"ms": 4.5})
-            )
+            series.append(PlottedLevels(compared, location_of(compared, position), style))
         except InputError:
             absent.append(compared.label)
     return series, absent
 
 
-def _periods(series: list[PlottedLevels], label: str, figure: Figure) -> None:
-    periods = sorted({1.0, 10.0, 100.0, 1000.0, *series[0].compared.periods})
-    levels = [each.compared.curve(periods)[..., each.location] for each in series]
-    flagged = [np.repeat(each.compared.flagged()[each.location], len(periods)) for each in series]
-    axes = figure.add_subplot(xlabel="Return period (years)", ylabel=label)
-    _side_by_side(axes, [f"{period:,.10g}" for period in periods], series, levels, flagged)
-
-
-def _sets(
-    series: list[PlottedLevels], split: str, period: float, label: str, figure: Figure
-) -> None:
-    names = max((each.compared.values[split].to_numpy().tolist() for each in series), key=len)
-    levels = [each.compared.levels(period, split)[..., each.location] for each in series]
-    flagged = [each.compared.flagged(split)[:, each.location] for each in series]
-    axes = figure.add_subplot(xlabel={"sector": "From", "season": "Month"}[split], ylabel=label)
-    _side_by_side(axes, names, series, levels, flagged)
-
-
 def _side_by_side(
-    axes: Axes,
-    names: list[str],
-    series: list[PlottedLevels],
-    levels: list[Floats],
-    flagged: list[Bools],
+    series: list[PlottedLevels], split: str, period: float, ylabel: str, figure: Figure
 ) -> None:
-    """Each model has (3, n) levels with their limits, and (n,) flags, for the first n names."""
+    """The levels of one period by "sector" or "season"; or, with no `split`, against period."""
+    if split:
+        names = max((each.compared.values[split].values.tolist() for each in series), key=len)
+        levels = [each.compared.levels(period, split)[..., each.location] for each in series]
+    else:
+        periods = sorted({1.0, 10.0, 100.0, 1000.0, *series[0].compared.periods})
+        names = [f"{each:,.10g}" for each in periods]
+        levels = [each.compared.curve(periods)[..., each.location] for each in series]
+    axes = figure.add_subplot(xlabel=ACROSS[split], ylabel=ylabel)
     for number, each in enumerate(series):
-        (level, lower, upper), hollow = levels[number], flagged[number]
+        level, lower, upper = levels[number]  # a model without the covariate has only "all"
+        hollow = np.broadcast_to(each.compared.flagged(split)[..., each.location], level.shape)
         x = np.arange(level.size) + 0.8 * ((number + 0.5) / len(series) - 0.5)
         label = f" {_short(each.compared.label)}"  # a leading _ would hide it
         axes.vlines(x, lower, upper, each.style["color"], lw=1)
-        axes.plot(x[~hollow], level[~hollow], ls="none", label=label, **each.style)
-        axes.plot(x[hollow], level[hollow], ls="none", mfc="white", **each.style)
+        axes.plot(x[~hollow], level[~hollow], ls="none", ms=4.5, label=label, **each.style)
+        axes.plot(x[hollow], level[hollow], ls="none", ms=4.5, mfc="white", **each.style)
     highest = np.fmax.reduce(np.concatenate([each[0] for each in levels]))
     if axes.get_ylim()[1] > HEADROOM * highest > 0:  # or one wild limit would flatten the rest
         axes.set_ylim(0, HEADROOM * highest)
@@ -142,7 +126,7 @@ def _side_by_side(
     axes.set_xlim(-0.5, len(names) - 0.5)
     axes.grid(False, axis="x")
     axes.grid(True, which="minor", axis="x")
-    axes.figure.legend(loc="outside lower center", ncols=min(len(series), 4))
+    figure.legend(loc="outside lower center", ncols=min(len(series), 4))
 
 
 def _maps(models: list[ComparedModel], period: float, label: str) -> tuple[Picture, str]:

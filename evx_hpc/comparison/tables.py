@@ -10,7 +10,7 @@ import numpy as np
 
 from evx_hpc.comparison.models import (
     ComparedModel,
-    Level,
+    LevelRow,
     Score,
     Scores,
     level_rows,
@@ -19,30 +19,19 @@ from evx_hpc.comparison.models import (
 )
 from evx_hpc.design.places import Position
 from evx_hpc.diagnostics.held_out import FOLDS
-from evx_hpc.report.parts import Table
+from evx_hpc.report.pages import Table
 from evx_hpc.tasks import Mapper
 from evx_hpc.text import csv_text, decimals_for, visible
 
 SPLIT_WORDS = {"overall": "overall", "direction": "by sector", "season": "by month"}
 SCORE_COLUMNS = {"overall": "score", "direction": "sector_score", "season": "month_score"}
-LEVEL_COLUMNS = (
-    "period",
-    "return_level",
-    "return_level_lower",
-    "return_level_upper",
-    "interval_width",
-    "difference",
-    "largest_difference",
-    "locations",
-    "flagged_locations",
-)
 
 
 @dataclass(frozen=True)
 class Comparison:
     entries: Sequence[ComparedModel]
     position: Position  # NaN for the whole basin
-    levels: list[Level]
+    levels: list[LevelRow]
     scores: Scores
 
     @classmethod
@@ -74,8 +63,7 @@ class Comparison:
         if any(row.locations > 1 for row in self.levels):
             found += [
                 f"{compared.label} has other locations than {first.label}, so their medians are "
-                "not "
-                "alike. Give --lon and --lat to compare them at one position."
+                "not alike. Give --lon and --lat to compare them at one position."
                 for compared in self.entries
                 if not same_locations(compared, first)
             ]
@@ -139,16 +127,19 @@ def scores_table(comparison: Comparison) -> Table | None:
 
 def write_csv(comparison: Comparison, stream: TextIO) -> None:
     """A row for each period and model. A model's scores are the same in all its rows."""
-    writer = csv.writer(stream, lineterminator="\n")
     scored = [name + end for name in SCORE_COLUMNS.values() for end in ("", "_behind", "_error")]
-    writer.writerow(["model", *LEVEL_COLUMNS, *scored])
+    writer = csv.DictWriter(stream, [*LevelRow._fields, *scored], lineterminator="\n")
+    writer.writeheader()
     for row in comparison.levels:
-        numbers = [getattr(row, name) for name in LEVEL_COLUMNS]
-        own = comparison.scores.by_model.get(row.model, {})
-        for score in map(own.get, SCORE_COLUMNS):
-            numbers += [score.value, score.behind, score.error] if score else [math.nan] * 3
-        cells = ["" if math.isnan(number) else f"{number:.7g}" for number in numbers]
-        writer.writerow([csv_text(row.model), *cells])
+        numbers = row._asdict()
+        label = numbers.pop("model")
+        for split, score in comparison.scores.by_model.get(label, {}).items():
+            name = SCORE_COLUMNS[split]
+            numbers[name] = score.value
+            numbers[f"{name}_behind"] = score.behind
+            numbers[f"{name}_error"] = score.error
+        cells = {name: f"{value:.7g}" for name, value in numbers.items() if not math.isnan(value)}
+        writer.writerow({"model": csv_text(label), **cells})
 
 
 def _score_cells(score: Score, digits: int) -> tuple[str, str]:

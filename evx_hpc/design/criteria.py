@@ -3,7 +3,7 @@
 The sectors' rates of exceedance sum to the omnidirectional one, as in Forristall (2004).
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,16 +14,14 @@ from evx_hpc.marginal.return_values.curves import Curves, FittedCurves
 from evx_hpc.marginal.return_values.levels import Request, return_values
 
 
-@dataclass(frozen=True)
-class Criteria:
-    """Each is (locations, sectors, seasons, periods); NaN for the whole circle or a rare sector."""
+def directional_criteria(
+    model: FittedModel, request: Request, locations: Ints
+) -> tuple[Floats, Floats] | None:
+    """The levels, and each sector's own return period at them; None unless they tile the circle.
 
-    level: Floats
-    period: Floats  # the sector's own return period at that level
-
-
-def directional_criteria(model: FittedModel, request: Request, locations: Ints) -> Criteria | None:
-    """None unless the sectors tile the circle. Each season is balanced on its own."""
+    Each is (locations, sectors, seasons, periods), and NaN for the whole circle or a rare sector.
+    Each season is balanced on its own.
+    """
     if not (parts := tiling(request.sectors)):
         return None
     shape = (locations.size, len(request.sectors), len(request.seasons), len(request.periods))
@@ -40,7 +38,7 @@ def directional_criteria(model: FittedModel, request: Request, locations: Ints) 
             longer = replace(request, periods=tuple(needed.tolist()))
             levels = return_values(model, longer, chosen=here).level[0]
             level[row][given] = levels[(*np.nonzero(given)[:2], which)]
-    return Criteria(level, np.where(np.isnan(level), np.nan, period))
+    return level, np.where(np.isnan(level), np.nan, period)
 
 
 def tiling(sectors: tuple[Arc, ...]) -> list[int]:

@@ -45,9 +45,8 @@ class Place:
     @property
     def problem(self) -> str:
         """For a status other than OK."""
-        where = (
-            "on land, or has no data" if self.status is PlaceStatus.LAND else "outside the domain"
-        )
+        on_land = self.status is PlaceStatus.LAND
+        where = "on land, or has no data" if on_land else "outside the domain"
         return (
             f"{self.asked} is {where}. The nearest sea point is {self.point}, "
             f"{self.distance:,.1f} km away."

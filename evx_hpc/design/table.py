@@ -172,8 +172,8 @@ def _site_tables(
         columns |= {"return_level_lower": lower, "return_level_upper": upper}
     columns |= with_periods("", values.level)
     if criteria := directional_criteria(model, request, locations):
-        columns |= {"directional_level": criteria.level, "directional_period": criteria.period}
-        columns |= with_periods("directional_", criteria.level)
+        columns["directional_level"], columns["directional_period"] = criteria
+        columns |= with_periods("directional_", columns["directional_level"])
 
     blank = dict.fromkeys(columns, np.full(values.level.shape[1:], np.nan))
     for place in places:

@@ -2,5 +2,5 @@
 
 Start at `battery`, which runs the checks: `convergence`, `tail_fit`, `threshold`, `outliers`,
 `trend` and `limits`. Each gives a `verdict`, and the statistical ones rest on `residuals`.
-`simulated_records` serves the report's figures, and `held_out` the comparison of models.
+`graphical` serves the report's figures, and `held_out` the comparison of models.
 """

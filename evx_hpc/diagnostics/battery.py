@@ -25,30 +25,22 @@ def run_checks(
     model: FittedModel, config: Config, periods: Sequence[float], levels: Floats
 ) -> list[Verdict]:
     """`levels` is (locations, periods), over all sectors and seasons, and NaN on land."""
+    converged = convergence.check_convergence(model)
+    extrapolated = limits.check_extrapolation(model.peaks, periods)
     if model.failures:
         why = ("The fit failed, so there is nothing to check.", "See 'Failed fits' first.")
-        of_the_fit = [verdict(State.UNCHECKED, *why) for verdict in NEEDING_A_FIT]
-    else:
-        of_the_fit = _of_the_fit(model, config, periods, levels)
-    return [
-        convergence.check_convergence(model),
-        *of_the_fit,
-        limits.check_extrapolation(model.peaks, periods),
-    ]
-
-
-def _of_the_fit(
-    model: FittedModel, config: Config, periods: Sequence[float], levels: Floats
-) -> list[Verdict]:
+        return [converged, *(each(State.UNCHECKED, *why) for each in NEEDING_A_FIT), extrapolated]
     random = partial(generator, config.seed, Stream.CHECKS)
     locations = thinned_locations(model, random(0))
     central, lowest = Residuals.of(model, model.central, locations), model.fits[0]
     at_lowest = central if lowest is model.central else Residuals.of(model, lowest, locations)
     return [
+        converged,
         tail_fit.check_tail_fit(central, random(1)),
         threshold.check_threshold(at_lowest, lowest, random(2)),
         outliers.check_outliers(model, config.seed),
         trend.check_trend(central, random(3)),
         convergence.check_penalties(model, config),
         limits.check_depth(model.peaks, periods, levels),
+        extrapolated,
     ]

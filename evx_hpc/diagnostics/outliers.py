@@ -8,8 +8,7 @@ from evx_hpc.arrays import Floats, Ints, largest_of_each, starts_of
 from evx_hpc.data.calendar import date_of
 from evx_hpc.data.peaks import Peaks
 from evx_hpc.data.sectors import MONTHS
-from evx_hpc.diagnostics.residuals import FALSE_ALARMS, exponential_residual
-from evx_hpc.diagnostics.verdict import State, Verdict, amount, place
+from evx_hpc.diagnostics.verdict import FALSE_ALARMS, State, Verdict, amount, place
 from evx_hpc.marginal import pareto
 from evx_hpc.marginal.covariates.sample import exceeds, flat_bins
 from evx_hpc.marginal.fitting.cross_validation import assign_folds
@@ -30,15 +29,16 @@ def check_outliers(model: FittedModel, seed: int) -> Verdict:
     bins = flat_bins(peaks, model.domain)
     above = np.flatnonzero(exceeds(peaks.value, fitted.threshold.take(bins)))
     bins = bins[above]
-    excess = peaks.value[above] - fitted.threshold.take(bins)
-    residual = exponential_residual(excess, fitted.shape.take(bins), fitted.scale.take(bins))
+    own = fitted.each(lambda field: field.take(bins))
+    excess = peaks.value[above] - own.threshold
+    residual = pareto.exponential_residual(excess, own.shape, own.scale)
     residual[np.isnan(residual)] = np.inf
 
     worst = largest_of_each(residual, starts_of(peaks.storm[above]))
     worst = worst[np.argsort(-residual[worst], kind="stable")]
     trials = _independent_trials(residual[worst], above.size)
     chance, top = np.exp(-residual[worst]), worst[:SUSPECTS]
-    suspects = fitted.each(lambda field: field.take(bins[top]))
+    suspects = own.each(lambda field: field[top])
     shape, log_nu = _without_own_storm(model, seed, above[top], bins[top], suspects)
     error = float(worst.size**-0.5)
     nu_error = float(np.hypot(error, LOCAL_ERROR if model.domain.axes else 0))
@@ -54,7 +54,7 @@ def check_outliers(model: FittedModel, seed: int) -> Verdict:
         )
     listed = []
     for each in faulty[:LISTED]:
-        u, shape, scale = (f[bins[each]] for f in (fitted.threshold, fitted.shape, fitted.scale))
+        u, shape, scale = own.threshold[each], own.shape[each], own.scale[each]
         if np.isinf(residual[each]) and shape < 0:
             limit = f"beyond the model's upper limit of {amount(u - scale / shape, peaks)}"
         else:
@@ -74,7 +74,7 @@ def check_outliers(model: FittedModel, seed: int) -> Verdict:
 def _independent_trials(storm_residual: Floats, exceedances: int) -> float:
     """How many independent exceedances the record is worth, from each storm's worst, descending.
 
-    Among n independent ones, the k-th largest residual is about log(n / k).
+    Among n independent ones, the k-th largest residual is about log(n / k) (Rényi 1953).
     """
     rank = min(SUSPECTS, storm_residual.size)
     estimate = rank * np.exp(min(storm_residual[rank - 1], 50))

@@ -6,11 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from evx_hpc.arrays import Bools, Floats, Ints
+from evx_hpc.arrays import Floats, Ints
 from evx_hpc.data.sectors import MONTHS, OCTANTS, Arc, bin_shares
 from evx_hpc.diagnostics.residuals import (
-    FALSE_ALARMS,
-    FEWEST_STORMS,
+    ARCS,
     LARGEST_RESIDUAL,
     Residuals,
     blocks_of,
@@ -18,18 +17,19 @@ from evx_hpc.diagnostics.residuals import (
     family_chance,
     ratio,
 )
-from evx_hpc.diagnostics.verdict import State, Verdict, for_misfit
+from evx_hpc.diagnostics.verdict import FALSE_ALARMS, State, Verdict, for_misfit
 from evx_hpc.marginal.covariates.sample import years_behind
 
 verdict = partial(Verdict, "tail_fit", "Fit by region, sector and month")
 
+FEWEST_STORMS = 12
 NEGLIGIBLE = {"size": (1 / 1.15 - 1, 0.15), "shape": (-0.1, 0.1), "number": (1 / 1.3 - 1, 0.3)}
 """Effects within these limits pass, however significant."""
 
 
 def check_tail_fit(residuals: Residuals, random: np.random.Generator) -> Verdict:
     peaks, domain = residuals.model.peaks, residuals.model.domain
-    covariates = [name for name in ("direction", "season") if getattr(peaks, name) is not None]
+    covariates = [name for name in ARCS if getattr(peaks, name) is not None]
     if not covariates and residuals.locations.size == 1:
         return verdict(
             State.UNCHECKED,
@@ -48,7 +48,7 @@ def check_tail_fit(residuals: Residuals, random: np.random.Generator) -> Verdict
             f"Fewer than {FEWEST_STORMS} storms exceed the threshold, too few to compare.",
             "Lower 'threshold.probability' or 'threshold.value', or use a longer record.",
         )
-    worst = _worst_of_each_covariate(found, _faults(found, random))
+    worst = _worst_faults(found, random)
     if not worst:
         parts = ["region"] * (residuals.locations.size > 1)
         parts += [{"direction": "sector", "season": "month"}[name] for name in covariates]
@@ -77,8 +77,7 @@ class Groups:
 
     @classmethod
     def of(cls, residuals: Residuals, covariate: str) -> Self:
-        by_sector = covariate == "direction"
-        arcs, part = (OCTANTS, residuals.octant()) if by_sector else (MONTHS, residuals.month())
+        arcs, part = ARCS[covariate], residuals.part(covariate)
         block, blocks = blocks_of(residuals.storm)
         cell = block * residuals.areas.shape[1] + residuals.region[residuals.row]
         return cls(covariate, arcs, residuals.areas, part, cell * (len(arcs) + 1) + part, blocks)
@@ -126,7 +125,7 @@ class Misfit:
 
     @property
     def statistic(self) -> Floats:
-        """The total over its standard error.
+        """The total over its standard error, clustered by storm (Liang and Zeger 1986).
 
         The scores are skewed: a group that happens to lack a severe storm has a low total and a
         low spread at once. So the spread counts as no less than that usual in the area.
@@ -141,7 +140,7 @@ def size_score(residual: Floats) -> Floats:
 
 
 def shape_score(residual: Floats) -> Floats:
-    """The second Laguerre polynomial of E. Its mean is about the error of the shape."""
+    """The second Laguerre polynomial of E (Koziol 1987). Its mean is about the shape's error."""
     lost_to_cap = (LARGEST_RESIDUAL - 1) * np.exp(-LARGEST_RESIDUAL)
     return np.asarray(residual**2 / 2 - 2 * residual + 1 + lost_to_cap)
 
@@ -213,11 +212,9 @@ def _expected_counts(residuals: Residuals, groups: Groups) -> Floats:
 
 def _against_share(residuals: Residuals, groups: Groups, count: Floats) -> Misfit:
     """If a covariate can be left out, the share of peaks above the threshold is even along it."""
-    stratum, domain = residuals.row, residuals.model.domain
-    if "season" in domain:
-        stratum = residuals.region[stratum] * 13 + residuals.month()
-    elif "direction" in domain:
-        stratum = residuals.region[stratum] * 9 + residuals.octant()
+    stratum, other = residuals.row, "season" if groups.covariate == "direction" else "direction"
+    if other in residuals.model.domain:
+        stratum = residuals.region[stratum] * (len(ARCS[other]) + 1) + residuals.part(other)
     share = ratio(1.0 * np.bincount(stratum, residuals.above), 1.0 * np.bincount(stratum))[stratum]
     peaks, expected = groups.sums(np.ones(share.size)), groups.sums(share)
     noise = centred(count - expected, peaks)
@@ -227,33 +224,22 @@ def _against_share(residuals: Residuals, groups: Groups, count: Floats) -> Misfi
     return Misfit("number", groups, total, expected.sum(axis=0), noise, least)
 
 
-def _faults(found: list[Misfit], random: np.random.Generator) -> list[Bools]:
-    """For each misfit, the groups where it is beyond chance and not negligible."""
+def _worst_faults(
+    found: list[Misfit], random: np.random.Generator
+) -> dict[str, tuple[Misfit, int, int]]:
+    """Along each covariate, the clearest misfit that is beyond chance and not negligible."""
+    cases = [(m, area, span) for m in found for area, span in np.ndindex(m.total.shape)]
     statistic = np.concatenate([misfit.statistic.ravel() for misfit in found])
     noise = np.hstack([misfit.noise.reshape(len(misfit.noise), -1) for misfit in found])
     tested = np.concatenate([np.isfinite(misfit.least_variance).ravel() for misfit in found])
     significant = family_chance(statistic, noise[:, tested], random) <= FALSE_ALARMS["tail_fit"]
-    pieces = np.split(significant, np.cumsum([misfit.total.size for misfit in found[:-1]]))
-    return [
-        piece.reshape(m.total.shape) & (m.effect != np.clip(m.effect, *NEGLIGIBLE[m.kind]))
-        for m, piece in zip(found, pieces, strict=True)
-    ]
-
-
-def _worst_of_each_covariate(
-    found: list[Misfit], faults: list[Bools]
-) -> dict[str, tuple[Misfit, int, int]]:
-    """The clearest fault along each covariate, with its area and span."""
-    ranked = [
-        (abs(statistic[area, span]), misfit, int(area), int(span))
-        for misfit, fault in zip(found, faults, strict=True)
-        for statistic in [misfit.statistic]
-        for area, span in np.argwhere(fault)
-    ]
     worst: dict[str, tuple[Misfit, int, int]] = {}
-    for _, misfit, area, span in sorted(ranked, key=lambda each: -each[0]):
-        name = misfit.groups.covariate if span else "space" if area else "all"
-        worst.setdefault(name, (misfit, area, span))
+    for index in sorted(np.flatnonzero(significant), key=lambda index: -abs(statistic[index])):
+        misfit, area, span = cases[index]
+        low, high = NEGLIGIBLE[misfit.kind]
+        if not low <= misfit.effect[area, span] <= high:
+            name = misfit.groups.covariate if span else "space" if area else "all"
+            worst.setdefault(name, cases[index])
     return worst
 
 

@@ -5,15 +5,8 @@ from functools import partial
 import numpy as np
 
 from evx_hpc.arrays import Floats
-from evx_hpc.diagnostics.residuals import (
-    FALSE_ALARMS,
-    Residuals,
-    blocks_of,
-    centred,
-    family_chance,
-    ratio,
-)
-from evx_hpc.diagnostics.verdict import State, Verdict
+from evx_hpc.diagnostics.residuals import Residuals, blocks_of, centred, family_chance, ratio
+from evx_hpc.diagnostics.verdict import FALSE_ALARMS, State, Verdict
 from evx_hpc.marginal import pareto
 from evx_hpc.marginal.likelihoods.threshold import CLEARANCE
 from evx_hpc.marginal.model import Fit

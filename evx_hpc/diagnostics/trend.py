@@ -1,17 +1,19 @@
 """A trend over the years, in the size or the number of storms.
 
-The unit is the year, since the storms of one year tend to be alike.
+The unit is the year, since the storms of one year tend to be alike. The test permutes the years,
+as in Pitman (1937).
 """
 
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from scipy.special import ndtri
 
 from evx_hpc.arrays import Bools, Floats, Ints
 from evx_hpc.data.calendar import months_since_1970
-from evx_hpc.diagnostics.residuals import DRAWS, FALSE_ALARMS, Residuals, chance_of_maximum, ratio
-from evx_hpc.diagnostics.verdict import State, Verdict, amount
+from evx_hpc.diagnostics.residuals import DRAWS, Residuals, chance_of_maximum, ratio
+from evx_hpc.diagnostics.verdict import FALSE_ALARMS, State, Verdict, amount
 
 verdict = partial(Verdict, "trend", "Trend over the years")
 
@@ -30,7 +32,7 @@ def check_trend(residuals: Residuals, random: np.random.Generator) -> Verdict:
             "The peaks have no dates, so a trend cannot be looked for.",
             "If the data hold times, name them in 'data.variables.time'.",
         )
-    record = _Record(residuals, months_since_1970(peaks.time[residuals.index], peaks.calendar))
+    record = DatedPeaks(residuals, months_since_1970(peaks.time[residuals.index], peaks.calendar))
     if record.years_with_storms < FEWEST_YEARS:
         return verdict(
             State.UNCHECKED,
@@ -113,8 +115,6 @@ class Yearly:
 
 def _normal_scores(values: Floats) -> Floats:
     """Tied values share a score, so that their order in the file cannot pass for a trend."""
-    from scipy.special import ndtri
-
     _, which, count = np.unique(values, return_inverse=True, return_counts=True)
     return np.asarray(ndtri((np.cumsum(count) - count / 2) / values.size)[which])
 
@@ -133,7 +133,7 @@ def _permutation_chance(tested: list[Yearly], random: np.random.Generator) -> Fl
     return chance
 
 
-class _Record:
+class DatedPeaks:
     """The dated peaks, tabulated by location, year and month."""
 
     def __init__(self, residuals: Residuals, months: Floats) -> None:

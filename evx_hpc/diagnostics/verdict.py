@@ -10,6 +10,8 @@ from evx_hpc.data.peaks import Peaks
 from evx_hpc.data.sites import Sites
 from evx_hpc.marginal.covariates.domain import PERIODIC, SPATIAL, Axis, Domain
 
+FALSE_ALARMS = {"tail_fit": 0.02, "threshold": 0.01, "outliers": 0.01, "trend": 0.02}
+"""The chance that each check may fault a true model. Their sum bounds that of the battery."""
 PARAMETER_OF = {"size": "scale", "shape": "shape", "number": "rate"}
 
 
@@ -37,6 +39,12 @@ def longitude(east: float, digits: int = 2) -> str:
 def latitude(north: float, digits: int = 2) -> str:
     north = round(float(north), digits)
     return f"{abs(north):.8g}°{'S' if north < 0 else 'N'}"
+
+
+def coordinates(sites: Sites, location: int, digits: int = 2) -> list[str]:
+    """Its longitude and latitude in words, so far as the data give them."""
+    angles = (longitude, sites.lon[location]), (latitude, sites.lat[location])
+    return [words(angle, digits) for words, angle in angles if np.isfinite(angle)]
 
 
 def place(sites: Sites, locations: Ints) -> str:

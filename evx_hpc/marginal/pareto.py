@@ -20,6 +20,14 @@ def log_survivor(excess: Floats, shape: Floats, scale: Floats) -> Floats:
         return np.log1p(np.maximum(excess * (shape / scale), -1)) * (-1 / shape)
 
 
+def exponential_residual(excess: Floats, shape: Floats, scale: Floats) -> Floats:
+    """E = -log(1 - G(y)) (Cox and Snell 1968): standard exponential if the model is right.
+
+    It is 0 below the threshold, and infinite past the upper endpoint.
+    """
+    return -log_survivor(np.maximum(excess, 0), shape, scale)
+
+
 def survivor(excess: Floats, shape: Floats, scale: Floats) -> Floats:
     """1 - G(y), which is 1 for a level below the threshold."""
     return np.exp(log_survivor(np.maximum(excess, 0), shape, scale))

@@ -25,7 +25,7 @@ from evx_hpc.pipeline.folder import Folder, is_current, remove
 from evx_hpc.pipeline.restart.journal import journalled, kept_journal
 from evx_hpc.pipeline.restart.lock import locked
 from evx_hpc.pipeline.restart.request import LastCommand
-from evx_hpc.report.parts import Mark
+from evx_hpc.report.pages import Mark
 from evx_hpc.store.atomic import leftovers
 from evx_hpc.store.dependence_file import (
     DependenceFile,

@@ -13,8 +13,7 @@ from evx_hpc.marginal.intervals.ensemble import Uncertainty
 from evx_hpc.marginal.return_values.levels import Request
 from evx_hpc.pipeline.folder import Folder, remove
 from evx_hpc.pipeline.restart.request import LastCommand
-from evx_hpc.report.input import ReportInput
-from evx_hpc.report.parts import Mark
+from evx_hpc.report.pages import Mark, ReportInput
 from evx_hpc.store.atomic import replacing
 from evx_hpc.store.datasets import parameters_dataset, return_values_dataset
 from evx_hpc.store.model_file import StoredModel
@@ -83,7 +82,7 @@ class Reporting:
             log.info("The report is already done.")
             return
         log.info("Writing the report.")
-        from evx_hpc.report.assembly import write_report
+        from evx_hpc.report.atlas.page import write_report
 
         write_report(self._folder.report, self.evidence, self._key)
 

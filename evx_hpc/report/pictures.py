@@ -18,7 +18,6 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from PIL import Image
 
 from evx_hpc.errors import InputError
-from evx_hpc.report.parts import Chart
 from evx_hpc.store.atomic import replacing
 
 # The palette of Okabe and Ito.
@@ -52,6 +51,18 @@ STYLE: dict[str, Any] = {
     "pdf.fonttype": 42,  # text that can be searched and edited
     "text.parse_math": False,  # a $ in a user's label is only text
 }
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A figure that is not yet drawn."""
+
+    name: str  # of its file, and in `Model.figure`
+    section: str  # the heading that it stands under
+    title: str
+    caption: str  # how to read it
+    size: tuple[float, float]  # inches
+    draw: Callable[[Figure], None]
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from evx_hpc.data.peaks import Excerpt, Response
 from evx_hpc.errors import InputError
 from evx_hpc.marginal.stability import stability_study
 from evx_hpc.report.figures import plates
-from evx_hpc.report.input import ReportInput
+from evx_hpc.report.pages import ReportInput
 from evx_hpc.report.pictures import figure_of, picture_of, save_plate
 from evx_hpc.store.datasets import stability_dataset
 from tests.running import QUICK, site_table

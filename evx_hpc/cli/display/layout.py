@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 if TYPE_CHECKING:  # `query` has no time to import the plotting library
-    from evx_hpc.report.parts import Table
+    from evx_hpc.report.pages import Table
 
 WIDTH = 100
 MARGIN = 11  # for the title of a section

@@ -1,4 +1,4 @@
 """report.html: the answer, whether to trust it, and a basin's values to browse.
 
-`levels` arranges the return values and decides how many fit; `page` fills the `templates`.
+`page` runs the checks and fills the `templates`; `levels` arranges the values that fit in it.
 """

@@ -12,10 +12,10 @@ import xarray as xr
 
 from evx_hpc.arrays import Floats, Ints
 from evx_hpc.data.sites import Sites
-from evx_hpc.diagnostics.verdict import latitude, longitude
 from evx_hpc.marginal import quality
 from evx_hpc.marginal.intervals.ensemble import SIDES
 from evx_hpc.marginal.quality import Quality
+from evx_hpc.report.pages import main_period
 from evx_hpc.text import decimals_for
 
 ROOM = 7_200_000
@@ -80,15 +80,14 @@ class Levels:
         return np.flatnonzero(self.flags[:, 0, 0] & Quality.NO_DATA.value == 0)
 
     @property
-    def main_period(self) -> int:
-        """The index of the period nearest to 100 years."""
-        return int(np.argmin(np.abs(np.array(self.periods) - 100)))
+    def main_index(self) -> int:
+        return self.periods.index(main_period(self.periods))
 
     @property
     def severest(self) -> int:
         """The location with the highest level in the main period."""
         sea = self.sea
-        level = self.level[sea, 0, 0, self.main_period, 0]
+        level = self.level[sea, 0, 0, self.main_index, 0]
         return int(sea[np.argmax(np.where(np.isnan(level), -np.inf, level))])
 
     @cached_property
@@ -155,9 +154,3 @@ def number(value: float, decimals: int) -> str:
 
 def span(ends: Iterable[float], decimals: int) -> str:
     return UNBROKEN_TO.join(number(end, decimals) for end in ends)
-
-
-def place(sites: Sites, location: int) -> str:
-    """Empty if the data give no position."""
-    angles = (longitude, sites.lon[location]), (latitude, sites.lat[location])
-    return ", ".join(words(angle, 4) for words, angle in angles if not math.isnan(angle))

@@ -1,33 +1,41 @@
-"""The page: its first table, its provenance, and the data that templates/data.js reads."""
+"""Writing report.html: its first table, its provenance, and the data that its scripts read."""
 
 import base64
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from importlib.metadata import distribution
 from importlib.resources import files
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from evx_hpc.arrays import Floats, Ints
 from evx_hpc.data.sites import EARTH_RADIUS, Sites
-from evx_hpc.diagnostics.verdict import State, Verdict
+from evx_hpc.diagnostics.battery import run_checks
+from evx_hpc.diagnostics.verdict import State, Verdict, coordinates
 from evx_hpc.marginal.description import covariates_in_words, form_in_words, threshold_in_words
 from evx_hpc.marginal.model import FittedModel
 from evx_hpc.marginal.quality import Quality
 from evx_hpc.marginal.return_values.associated import period_regression
-from evx_hpc.report import pictures
-from evx_hpc.report.atlas.levels import FLAGS, ROOM, Extent, Levels, number, place, span
-from evx_hpc.report.input import ReportInput
-from evx_hpc.report.pages import render, settings_text
-from evx_hpc.report.parts import Chart
+from evx_hpc.report.atlas.levels import FLAGS, ROOM, Extent, Levels, number, span
+from evx_hpc.report.figures import plates
+from evx_hpc.report.pages import Mark, ReportInput, by_location, render, settings_text, write_text
+from evx_hpc.report.pictures import Chart, by_section
 from evx_hpc.text import csv_text
 
 LOCATIONS_AT_ONCE = 500
 SCRIPTS = ("data", "text", "position", "plots", "map", "site", "table", "download", "main")
+
+
+def write_report(path: Path, inputs: ReportInput, key: str = "") -> None:
+    """Run the checks, draw the figures and write the page, whose `Mark` holds `key`."""
+    levels = inputs.values["return_level"].sel(sector="all", season="all")
+    periods = levels["period"].values.tolist()
+    verdicts = run_checks(inputs.model, inputs.config, periods, by_location(levels).T)
+    concerns = [each.finding for each in verdicts if each.state is State.ATTENTION]
+    write_text(path, page(inputs, verdicts, plates(inputs)) + Mark(key, concerns).line())
 
 
 def page(
@@ -47,14 +55,14 @@ def page(
         record=_record(inputs),
         levels=levels,
         periods=[f"{period:,.10g} year{'s' * (period != 1)}" for period in levels.periods],
-        answer=Answer.of(levels, None if regression is None else regression[description["first"]]),
-        place=place(model.peaks.sites, levels.severest),
+        answer=_answer(levels, None if regression is None else regression[description["first"]]),
+        place=", ".join(coordinates(model.peaks.sites, levels.severest, 4)),
         has_peak_period=regression is not None,
         checks={state.value: [v for v in verdicts if v.state is state] for state in State},
         warnings=about.get("warnings", "").splitlines(),
         intervals=about.get("intervals", ""),
         omissions=extent.omissions,
-        sections=pictures.by_section(charts),
+        sections=by_section(charts),
         facts=_facts(inputs),
         settings=settings_text(inputs.config.model_dump(mode="json", exclude_none=True)),
         description=description,
@@ -63,72 +71,43 @@ def page(
     )
 
 
-@dataclass(frozen=True)
-class Cell:
-    """A level with what goes with it. What cannot be given is empty."""
-
-    level: str = ""
-    limits: str = ""
-    peak_period: str = ""
-
-    @classmethod
-    def of(cls, bounds: Floats, decimals: int, regression: Floats | None) -> Self:
-        level, *limits = bounds.tolist()
-        if not np.isfinite(level):
-            return cls()
-        peak_period = ""
-        if regression is not None and level > 0 and np.isfinite(regression).all():
-            intercept, slope, low, high = regression.tolist()
-            median, *ends = np.exp(intercept + slope * np.log(level) + np.array([0, low, high]))
-            peak_period = f"{median:.1f} s ({span(ends, 1)})"
-        return cls(number(level, decimals), span(limits, decimals), peak_period)
-
-
-@dataclass(frozen=True)
-class Row:
-    label: str
-    flagged: bool
-    exceedances: int
-    cells: list[Cell]  # by period
+def _answer(levels: Levels, regression: Floats | None) -> dict[str, Any]:
+    """The headline and the table of the most severe location, given its row of the regression."""
+    site, decimals, sets = levels.severest, levels.decimals, levels.sets(crossed=False)
+    level, flags = levels.level[site], levels.flags[site]
+    rows = [  # the first is for all sectors and seasons
+        {
+            "label": levels.label(*each),
+            "flagged": bool(flags[each]),
+            "exceedances": int(levels.exceedances[site][each]),
+            "cells": [_cell(bounds, decimals, regression) for bounds in level[each]],
+        }
+        for each in sets
+    ]
+    raised = int(np.bitwise_or.reduce([flags[each] for each in sets]))
+    overall = levels.level[levels.sea, 0, 0, :, 0]
+    ends = zip(np.fmin.reduce(overall), np.fmax.reduce(overall), strict=True)
+    many = len(overall) > 1
+    return {
+        "rows": rows,
+        "failed": bool(flags[0, 0] & Quality.FIT_FAILED.value),
+        "reasons": "; ".join(meaning for flag, meaning in FLAGS.items() if raised & flag),
+        "ranges": [span(end, decimals) if many and np.isfinite(end[0]) else "" for end in ends],
+        "flagged_locations": int(np.count_nonzero(levels.flags[levels.sea, 0, 0])),
+    }
 
 
-@dataclass(frozen=True)
-class Answer:
-    """At the most severe location."""
-
-    rows: list[Row]  # the first is for all sectors and seasons
-    failed: bool
-    reasons: str  # why some rows are flagged
-    ranges: list[str]  # by period, over all the locations; empty for one
-    flagged_locations: int
-
-    @classmethod
-    def of(cls, levels: Levels, regression: Floats | None) -> Self:
-        """`regression` is that location's row of `_regression_table`."""
-        site, decimals, sets = levels.severest, levels.decimals, levels.sets(crossed=False)
-        level, flags = levels.level[site], levels.flags[site]
-        rows = [
-            Row(
-                levels.label(*each),
-                bool(flags[each]),
-                int(levels.exceedances[site][each]),
-                [Cell.of(bounds, decimals, regression) for bounds in level[each]],
-            )
-            for each in sets
-        ]
-        raised = int(np.bitwise_or.reduce([flags[each] for each in sets]))
-        overall = levels.level[levels.sea, 0, 0, :, 0]
-        ends = zip(np.fmin.reduce(overall), np.fmax.reduce(overall), strict=True)
-        return cls(
-            rows,
-            bool(flags[0, 0] & Quality.FIT_FAILED.value),
-            "; ".join(meaning for flag, meaning in FLAGS.items() if raised & flag),
-            [
-                span(end, decimals) if len(overall) > 1 and np.isfinite(end[0]) else ""
-                for end in ends
-            ],
-            int(np.count_nonzero(levels.flags[levels.sea, 0, 0])),
-        )
+def _cell(bounds: Floats, decimals: int, regression: Floats | None) -> dict[str, str]:
+    """One period's level, with what goes with it. What cannot be given is empty."""
+    level, *limits = bounds.tolist()
+    cell = {"level": "", "limits": "", "peak_period": ""}
+    if not np.isfinite(level):
+        return cell
+    if regression is not None and level > 0 and np.isfinite(regression).all():
+        intercept, slope, low, high = regression.tolist()
+        median, *ends = np.exp(intercept + slope * np.log(level) + np.array([0, low, high]))
+        cell["peak_period"] = f"{median:.1f} s ({span(ends, 1)})"
+    return cell | {"level": number(level, decimals), "limits": span(limits, decimals)}
 
 
 def _facts(inputs: ReportInput) -> list[tuple[str, str]]:
@@ -191,13 +170,9 @@ def _layout(sites: Sites) -> str:
     """How the locations are drawn: site, grid, points, or a transect along lon or lat."""
     if len(sites) == 1:
         return "site"
-    varying = [
-        name
-        for name, values in (("lon", sites.lon), ("lat", sites.lat))
-        if np.fmax.reduce(values) > np.fmin.reduce(values)
-    ]
-    if len(varying) == 1:
-        return varying[0]
+    along_lon, along_lat = (np.fmax.reduce(x) > np.fmin.reduce(x) for x in (sites.lon, sites.lat))
+    if along_lon != along_lat:
+        return "lon" if along_lon else "lat"
     return "grid" if sites.grid else "points"
 
 

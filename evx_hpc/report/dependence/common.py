@@ -6,8 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from evx_hpc.report.dependence.tables import distance_label, period_words, usual_period
-from evx_hpc.report.parts import Chart
-from evx_hpc.report.pictures import BLUE, GREY, VERMILION
+from evx_hpc.report.pictures import BLUE, GREY, VERMILION, Chart
 from evx_hpc.store.dependence_file import DependenceFile
 
 MOST_TRACES, TRACE_POINTS = 6, 600

@@ -9,8 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from evx_hpc.report.dependence.tables import distance_label
-from evx_hpc.report.parts import Chart
-from evx_hpc.report.pictures import BLACK, BLUE, COLOURS, GREY, VERMILION, YELLOW
+from evx_hpc.report.pictures import BLACK, BLUE, COLOURS, GREY, VERMILION, YELLOW, Chart
 from evx_hpc.store.dependence_file import DependenceFile
 from evx_hpc.text import visible
 

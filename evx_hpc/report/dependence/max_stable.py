@@ -12,8 +12,7 @@ from matplotlib.figure import Figure
 from evx_hpc.arrays import Floats
 from evx_hpc.dependence.max_stable.geometry import towards
 from evx_hpc.report.dependence.tables import distance_label, length_unit
-from evx_hpc.report.parts import Chart
-from evx_hpc.report.pictures import BLACK, BLUE, COLOURS, GREY, VERMILION, plain_log_ticks
+from evx_hpc.report.pictures import BLACK, BLUE, COLOURS, GREY, VERMILION, Chart, plain_log_ticks
 from evx_hpc.store.dependence_file import DependenceFile
 
 SECTION = "How dependence falls with distance"

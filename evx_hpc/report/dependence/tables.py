@@ -7,7 +7,7 @@ import xarray as xr
 
 from evx_hpc.arrays import Floats
 from evx_hpc.dependence.joint_exceedance import STORMS
-from evx_hpc.report.parts import Table
+from evx_hpc.report.pages import Table
 from evx_hpc.store.dependence_file import SIDES, DependenceFile
 from evx_hpc.text import visible
 

@@ -4,15 +4,16 @@ import math
 from functools import cached_property
 
 import numpy as np
+import xarray as xr
 
 from evx_hpc.arrays import Bools, Floats, Ints
 from evx_hpc.data.sectors import bin_shares
-from evx_hpc.diagnostics.residuals import RankedResiduals
-from evx_hpc.diagnostics.verdict import latitude, longitude
+from evx_hpc.diagnostics.graphical import RankedResiduals
+from evx_hpc.diagnostics.verdict import coordinates
 from evx_hpc.marginal.description import restrictions_in_words
 from evx_hpc.marginal.model import averaged
 from evx_hpc.marginal.quality import Quality
-from evx_hpc.report.input import ReportInput
+from evx_hpc.report.pages import ReportInput, by_location
 from evx_hpc.text import visible
 
 PARAMETERS = ("threshold", "rate", "shape", "scale")
@@ -30,6 +31,8 @@ class FigureContext:
         self.units = _short(response.units, 16) or "units unknown"
         self.level_label = f"{self.quantity[:1].upper()}{self.quantity[1:]} ({self.units})"
         self.many = len(self.sites) > 1
+        self.flagged = is_flagged(inputs.values["quality"])  # (locations,)
+        self.set_flagged = is_flagged(inputs.values["set_quality"])  # (sectors, seasons, locations)
 
     @property
     def splits(self) -> list[str]:
@@ -63,27 +66,14 @@ class FigureContext:
 
     def place(self, location: int) -> str:
         """A location's position, and a mark if it is flagged."""
-        east, north = self.sites.lon[location], self.sites.lat[location]
-        words = [longitude(east)] if np.isfinite(east) else []
-        words += [latitude(north)] if np.isfinite(north) else []
-        return (" ".join(words) or "the site") + (" (flagged)" if self.flagged[location] else "")
+        position = " ".join(coordinates(self.sites, location)) or "the site"
+        return position + (" (flagged)" if self.flagged[location] else "")
 
     def at(self, location: int) -> str:
         """Words to end a title with."""
         if self.many:
             return f" at {self.place(location)}"
         return " (the site is flagged)" if self.flagged[location] else ""
-
-    @cached_property
-    def flagged(self) -> Bools:
-        """(locations,)"""
-        return is_flagged(self.inputs.values["quality"].to_numpy().ravel())
-
-    @cached_property
-    def set_flagged(self) -> Bools:
-        """(sectors, seasons, locations)"""
-        quality = self.inputs.values["set_quality"].transpose("sector", "season", ...)
-        return is_flagged(quality.to_numpy().reshape(*quality.shape[:2], -1))
 
     def spread(self, side: int) -> Ints:
         """Up to side x side locations, each amid an equal share of them, from the north-west."""
@@ -146,10 +136,9 @@ class FigureContext:
         return table
 
 
-def is_flagged(quality: Ints) -> Bools:
-    """Land has a flag of its own, but no number to doubt."""
-    flagged: Bools = (quality != 0) & (quality != Quality.NO_DATA)
-    return flagged
+def is_flagged(quality: xr.DataArray) -> Bools:
+    """(..., locations). Land has a flag of its own, but no number to doubt."""
+    return by_location((quality != 0) & (quality != Quality.NO_DATA.value))
 
 
 def _split(locations: Ints, parts: int) -> list[Ints]:

@@ -1,6 +1,6 @@
 """Fixed layouts in inches, and many small panels in one axes, which cost little time to draw."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -50,10 +50,10 @@ def panels(figure: Figure, rows: int, columns: int, height: float) -> list[Axes]
     return found
 
 
-def key(axes: Axes, entries: Sequence[tuple[Artist, str]]) -> None:
-    """A legend in one line above the first panel."""
-    handles, labels = zip(*entries, strict=True)
-    axes.legend(handles, labels, loc="lower left", bbox_to_anchor=(0, 1.01), ncols=len(labels))
+def key(axes: Axes, *more: Artist) -> None:
+    """A legend in one line above the first panel: what has a label there, and then `more`."""
+    handles = [*axes.get_legend_handles_labels()[0], *more]
+    axes.legend(handles=handles, loc="lower left", bbox_to_anchor=(0, 1.01), ncols=len(handles))
 
 
 def note(axes: Axes, words: str) -> None:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -100,7 +101,7 @@ class Maps:
 
     def _paint(self, panels: Panels, panel: Panel, layer: Layer, colours: ScalarMappable) -> None:
         at = panel.to_inches.transform(np.column_stack([self.lon, self.lat]))
-        scale = {"cmap": colours.cmap, "norm": colours.norm}
+        scale: dict[str, Any] = {"cmap": colours.cmap, "norm": colours.norm}
         if self.sites.grid:
             columns = self.sites.grid[1]
             pixels = np.ix_(
@@ -114,7 +115,7 @@ class Maps:
                 origin="lower",
                 aspect="auto",
                 interpolation="none",
-                **scale,  # type: ignore[arg-type]
+                **scale,
             )
         else:
             area = float(np.clip(2000 * self.width * self.height / len(at), 3, 55))
@@ -126,7 +127,7 @@ class Maps:
                 linewidths=0,
                 plotnonfinite=True,
                 rasterized=len(at) > 2000,
-                **scale,  # type: ignore[arg-type]
+                **scale,
             )
         if (marked := at[layer.flagged & np.isfinite(layer.values)]).size:
             # One mark stands for its close neighbours, or a fine grid would be all marks.

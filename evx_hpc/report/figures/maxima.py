@@ -5,15 +5,13 @@ from functools import partial
 import numpy as np
 from matplotlib.figure import Figure
 
-from evx_hpc.arrays import Floats
 from evx_hpc.report.figures import layout
 from evx_hpc.report.figures.context import BY, FigureContext
 from evx_hpc.report.figures.maps import HOW_TO_READ, Layer, Maps
-from evx_hpc.report.parts import Chart
-from evx_hpc.report.pictures import BLUE, VERMILION
+from evx_hpc.report.pages import by_location, main_period
+from evx_hpc.report.pictures import BLUE, VERMILION, Chart
 
 SECTION = "Return value distribution"
-USUAL_PERIOD = 100.0
 HEIGHT = 2.6
 
 
@@ -53,15 +51,19 @@ def charts(context: FigureContext) -> list[Chart]:
 
 
 class Maxima:
-    """`period_maximum` at the period nearest 100 years: its lowest, middle and highest quantile."""
+    """`period_maximum` at the main period: its lowest, middle and highest quantile."""
 
     def __init__(self, context: FigureContext) -> None:
         self.context, values = context, context.inputs.values
-        periods, quantiles = values["period"].to_numpy(), values["quantile"].to_numpy()
-        self.period = float(periods[np.argmin(abs(np.log(periods / USUAL_PERIOD)))])
+        self.period = main_period(values["period"].values.tolist())
+        quantiles = values["quantile"].to_numpy()
         middle = float(quantiles[np.argmin(abs(quantiles - 0.5))])
         named = {"lower": quantiles.min(), "middle": middle, "upper": quantiles.max()}
         self.quantiles = {n: float(q) for n, q in named.items() if n == "middle" or q != middle}
+        maxima = values["period_maximum"].sel(period=self.period)
+        self.tables = {  # each is (sectors, seasons, locations)
+            name: by_location(maxima.sel(quantile=each)) for name, each in self.quantiles.items()
+        }
         self.title = f"Largest {context.quantity} in {self.period:,g} years"
         self.meaning = "The spread is that of the storms" + (
             " and of the fit together."
@@ -72,26 +74,15 @@ class Maxima:
     def point(self, name: str) -> str:
         return f"{100 * self.quantiles[name]:g}% point"
 
-    def table(self, name: str) -> Floats:
-        """(sectors, seasons, locations)"""
-        chosen = {"period": self.period, "quantile": self.quantiles[name]}
-        maxima = self.context.inputs.values["period_maximum"].sel(chosen)
-        ordered = maxima.transpose("sector", "season", ...).to_numpy()
-        return ordered.reshape(*ordered.shape[:2], -1)
-
 
 def _overall(maxima: Maxima, maps: Maps, figure: Figure) -> None:
-    context = maxima.context
-    layers = [
-        Layer(maxima.point(name), maxima.table(name)[0, 0], context.flagged)
-        for name in maxima.quantiles
-    ]
+    context, tables = maxima.context, maxima.tables
+    layers = [Layer(maxima.point(name), tables[name][0, 0], context.flagged) for name in tables]
     maps.draw(figure, layers, [context.level_label])
 
 
 def _split(maxima: Maxima, maps: Maps, split: str, name: str, figure: Figure) -> None:
-    context, sets = maxima.context, maxima.context.sets(split)
-    tables = {each: maxima.table(each) for each in maxima.quantiles}
+    context, sets, tables = maxima.context, maxima.context.sets(split), maxima.tables
     layers = [Layer(title, tables[name][at], context.set_flagged[at]) for title, at in sets.items()]
     span = np.array([table[at] for table in tables.values() for at in sets.values()])
     middle = [tables["middle"][at] for at in sets.values()]
@@ -105,21 +96,17 @@ def _ranges(maxima: Maxima, split: str, figure: Figure) -> None:
     context, sectors = maxima.context, split == "sectors"
     arcs = context.domain.sectors if sectors else context.domain.seasons
     at = np.s_[:, 0, 0] if sectors else np.s_[0, :, 0]
-    points = {name: maxima.table(name)[at] for name in maxima.quantiles}
+    points = {name: table[at] for name, table in maxima.tables.items()}
     (axes,) = layout.panels(figure, 1, 1, HEIGHT)
     x, every = np.arange(len(arcs)), np.array(list(points.values()))
     axes.vlines(x, np.fmin.reduce(every), np.fmax.reduce(every), color=BLUE, lw=1)
-    entries = []
     for name, values in points.items():
         marker = {"lower": "^", "middle": "s", "upper": "v"}[name]
         colour = VERMILION if name == "middle" else BLUE
-        (line,) = axes.plot(x, values, marker, color=colour, ms=7, gid=name)
-        entries.append((line, maxima.point(name)))
+        axes.plot(x, values, marker, color=colour, ms=7, gid=name, label=maxima.point(name))
     if (flagged := context.set_flagged[at]).any():
-        (line,) = axes.plot(x[flagged], points["middle"][flagged], ms=4.5, **layout.FLAG)
-        entries.append((line, "flagged"))
+        axes.plot(x[flagged], points["middle"][flagged], ms=4.5, label="flagged", **layout.FLAG)
     axes.set_xticks(x, [arc.label for arc in arcs])
-    axes.set(
-        xlabel="Direction, coming from" if sectors else "Month", ylabel=f"Level ({context.units})"
-    )
-    layout.key(axes, entries)
+    axes.set_xlabel("Direction, coming from" if sectors else "Month")
+    axes.set_ylabel(f"Level ({context.units})")
+    layout.key(axes)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -20,7 +21,7 @@ from evx_hpc.marginal.model import averaged
 from evx_hpc.report.figures import layout
 from evx_hpc.report.figures.context import BY, PARAMETERS, FigureContext
 from evx_hpc.report.figures.maps import HOW_TO_READ, Layer, Maps
-from evx_hpc.report.parts import Chart
+from evx_hpc.report.pictures import Chart
 
 SECTION = "Parameters"
 NAMES = ("Threshold", "Rate of exceedance", "GP shape", "GP scale")
@@ -36,9 +37,9 @@ WORDS = {"direction": "direction", "season": "season", "lon": "longitude", "lat"
 RATE_UNITS = {"direction": "per year per degree", "season": "per year per day"}
 
 
-def map_charts(context: FigureContext) -> list[Chart]:
+def charts(context: FigureContext) -> list[Chart]:
     if "lon" not in context.domain and "lat" not in context.domain:
-        return []
+        return _profile_charts(context)
     maps = Maps(context.sites, 4, apart=True)
     end = HOW_TO_READ + context.what_is_held + context.which_fit
     caption = f"All directions and seasons together. {MEANS}{end}"
@@ -53,10 +54,10 @@ def map_charts(context: FigureContext) -> list[Chart]:
             caption = READING[split] + weights + end
             draw = partial(_by_set, context, maps, split, row)
             found.append(Chart(f"{name}-{split}", SECTION, title, caption, maps.size, draw))
-    return found
+    return found + _profile_charts(context)
 
 
-def profile_charts(context: FigureContext) -> list[Chart]:
+def _profile_charts(context: FigureContext) -> list[Chart]:
     if not context.inputs.uncertainty.ensemble:
         bands = "There are no intervals, for want of resamples."
     elif len(context.model.fits) > 1:
@@ -185,12 +186,12 @@ def _draw_profiles(context: FigureContext, name: str, figure: Figure) -> None:
         axes.set_ylabel(context.parameter_label(PARAMETERS[row], RATE_UNITS.get(name, "per year")))
         _steady(axes)
         _covariate_axis(axes, name)
-    entries = list(zip(*panels[0].get_legend_handles_labels(), strict=True))
+    more: list[Artist] = []
     if profiles[0].band is not None and joined:
-        entries.append((Patch(color=layout.SERIES[0][0], alpha=0.18, lw=0), "95%"))
+        more.append(Patch(color=layout.SERIES[0][0], alpha=0.18, lw=0, label="95%"))
     if any(profile.flagged.any() for profile in profiles):
-        entries.append((Line2D([], [], ms=4, **layout.FLAG), "flagged"))
-    layout.key(panels[0], entries)
+        more.append(Line2D([], [], ms=4, label="flagged", **layout.FLAG))
+    layout.key(panels[0], *more)
 
 
 def _steady(axes: Axes) -> None:

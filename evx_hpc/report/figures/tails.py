@@ -13,19 +13,18 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Bbox, TransformedBbox
 
 from evx_hpc.data.sectors import ALL
-from evx_hpc.diagnostics.residuals import quantiles
-from evx_hpc.diagnostics.simulated_records import (
+from evx_hpc.diagnostics.graphical import (
     REALISATIONS,
     SimulatedTail,
-    diagnostic_generator,
+    figure_generator,
+    quantiles,
     realised_tails,
     spaced_ranks,
 )
 from evx_hpc.report.figures import layout
 from evx_hpc.report.figures.context import BY, FigureContext
 from evx_hpc.report.figures.layout import BAND, WIDTH, Panel, Panels
-from evx_hpc.report.parts import Chart
-from evx_hpc.report.pictures import BLUE, VERMILION
+from evx_hpc.report.pictures import BLUE, VERMILION, Chart
 
 SECTION = "Fit to the data"
 LEFT, BELOW, GAP, TITLE, KEY = 0.85, 0.55, 0.16, 0.3, 0.35  # inches
@@ -48,10 +47,10 @@ def charts(context: FigureContext) -> list[Chart]:
         by = f", {BY[split]}{context.at(context.central)}"
         size, draw = _size(len(context.sets(split))), partial(_by_set, context, split)
         found.append(Chart(f"tails-{split}", SECTION, title + by, caption, size, draw))
-    return found
+    return [*found, _qq_chart(context)]
 
 
-def qq_charts(context: FigureContext) -> list[Chart]:
+def _qq_chart(context: FigureContext) -> Chart:
     caption = (
         "Each excess is put on the unit exponential scale by the GP of its own bin. Points above "
         "the band at the right mean that the fitted tail is too light, which is the unsafe side."
@@ -60,7 +59,7 @@ def qq_charts(context: FigureContext) -> list[Chart]:
         caption += " The band is simulated with the data's own dependence between locations."
     title = f"QQ plot of the exceedances of {context.quantity}{context.pooling}"
     draw, size = partial(_draw_qq, context), layout.size_for(1, QQ_HEIGHT)
-    return [Chart("qq", SECTION, title, caption + context.which_fit, size, draw)]
+    return Chart("qq", SECTION, title, caption + context.which_fit, size, draw)
 
 
 def _places(context: FigureContext, figure: Figure) -> None:
@@ -159,16 +158,14 @@ def _draw_qq(context: FigureContext, figure: Figure) -> None:
     if not context.residuals.value.size:
         layout.note(axes, "No peak exceeds the threshold at these locations.")
         return
-    points = quantiles(context.residuals, diagnostic_generator(context.seed, 0, 1))
-    x, possible = points.expected, np.isfinite(points.observed)
-    band = axes.fill_between(x, points.band[0], points.band[1], color=BAND, lw=0)
-    (line,) = axes.plot([0, x[0]], [0, x[0]], color=BLUE, lw=1.2)
-    (dots,) = axes.plot(
-        x[possible], points.observed[possible], "o", color=VERMILION, ms=3.5, gid="observed"
-    )
-    entries = [(dots, "observed"), (line, "perfect fit"), (band, "95% band")]
+    points = quantiles(context.residuals, figure_generator(context.seed, 0, 1))
+    x, y, possible = points.expected, points.observed, np.isfinite(points.observed)
+    dots: dict[str, Any] = OBSERVED | {"ms": 3.5, "zorder": 2.1}  # over the line
+    axes.plot(x[possible], y[possible], gid="observed", label="observed", **dots)
+    axes.plot([0, x[0]], [0, x[0]], color=BLUE, lw=1.2, label="perfect fit")
+    axes.fill_between(x, points.band[0], points.band[1], color=BAND, lw=0, label="95% band")
     if not possible.all():
         top = np.full(np.count_nonzero(~possible), axes.get_ylim()[1])
-        (beyond,) = axes.plot(x[~possible], top, "k^", gid="beyond")
-        entries.append((beyond, "beyond the fitted upper endpoint"))
-    layout.key(axes, entries)
+        label = "beyond the fitted upper endpoint"
+        axes.plot(x[~possible], top, "k^", gid="beyond", label=label, zorder=2.1)
+    layout.key(axes)

@@ -7,8 +7,15 @@ import pytest
 from scipy import stats
 
 from evx_hpc.data.sectors import ALL, MONTHS, OCTANTS
-from evx_hpc.diagnostics.residuals import RankedResiduals, quantiles, rising_shape
-from evx_hpc.diagnostics.simulated_records import BAND, ordered_uniforms, realise, realised_tails
+from evx_hpc.diagnostics.graphical import (
+    BAND,
+    RankedResiduals,
+    ordered_uniforms,
+    quantiles,
+    realise,
+    realised_tails,
+    rising_shape,
+)
 from evx_hpc.marginal.fitting.bias import Footprints
 from tests.making import fitted, levels_of, site_peaks
 
