@@ -8,12 +8,13 @@ import numpy as np
 
 from evx_hpc.arrays import Floats
 from evx_hpc.dependence.inference.metropolis import Walker
+from evx_hpc.marginal.intervals.ensemble import BOUNDS
 from evx_hpc.tasks import Mapper
 
 LIMITS = {
     "": (0.5, ""),
-    "_lower": (0.025, "lower 95% limit of the "),
-    "_upper": (0.975, "upper 95% limit of the "),
+    "_lower": (BOUNDS[0], "lower 95% limit of the "),
+    "_upper": (BOUNDS[1], "upper 95% limit of the "),
 }
 
 

@@ -11,13 +11,14 @@ import numpy as np
 from evx_hpc.arrays import Floats, Ints
 from evx_hpc.dependence.family import Family
 from evx_hpc.dependence.margins.scales import Margins
+from evx_hpc.marginal.intervals.ensemble import BOUNDS
 from evx_hpc.marginal.streams import Stream, generator
 from evx_hpc.tasks import Mapper
 
 POSTERIOR_DRAWS, TASKS = 120, 24
 STORMS = 2000  # simulated for each draw, site and period
 SPREAD = (0.05, 0.5, 0.95)  # from storm to storm
-LIMITS = (0.5, 0.025, 0.975)  # over the posterior: the estimate, and its interval
+LIMITS = (0.5, *BOUNDS)  # over the posterior: the estimate, and its interval
 HALVINGS = 40
 
 

@@ -20,6 +20,7 @@ from evx_hpc.marginal.quality import location_quality, warnings_about
 from evx_hpc.marginal.spline_fit import stage_words
 from evx_hpc.pipeline.analysis import Analysis
 from evx_hpc.pipeline.restart.pieces import as_ranges
+from evx_hpc.report.pages import main_period
 
 MOST_FAILURES_LISTED = 20
 
@@ -184,7 +185,7 @@ def _headline(values: xr.Dataset, model: FittedModel) -> list[str]:
             lines.append(
                 f"  {period['period'].item():.10g} years, all locations: {extent}{caution}"
             )
-        ranked = overall.sel(period=100, method="nearest").fillna(-np.inf)
+        ranked = overall.sel(period=main_period(overall["period"].values.tolist())).fillna(-np.inf)
         place = np.unravel_index(ranked.values.argmax(), ranked.shape)
         values = values.isel(dict(zip(ranked.dims, place, strict=True)))
         where = (f", {name} {values[name]:g}" for name in ("lon", "lat") if name in values.coords)

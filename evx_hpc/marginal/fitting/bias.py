@@ -128,7 +128,7 @@ def _assumed_truth(model: FittedModel, sample: Sample, fit: SplineFit, seed: int
     # On this scale, peaks of different directions and seasons can be ranked together.
     severity = (sample.value - level) / scale.take(sample.bin)
     shape, scale = shape.take(exceedances.bin), scale.take(exceedances.bin)
-    severity[above] = -pareto.log_survivor(exceedances.value, shape, scale)
+    severity[above] = pareto.exponential_residual(exceedances.value, shape, scale)
     severity = np.nan_to_num(severity.astype(np.float32))
     return AssumedTruth(
         domain=domain,

@@ -119,7 +119,8 @@ class FittedCurves:
         """(locations, sectors, seasons): the sum of -log(1 - G(y)) over those same storms."""
         curves, own = self.curves, self._exceeds & ~self.curves.visiting
         threshold, _, shape, scale = (each.take(curves.bin[own]) for each in self.parameters.fields)
-        residual = np.fmin(-pareto.log_survivor(curves.value[own] - threshold, shape, scale), 7)
+        excess = curves.value[own] - threshold
+        residual = np.fmin(pareto.exponential_residual(excess, shape, scale), 7)
         sums = np.bincount(curves.curve[own], residual, math.prod(curves.shape))
         return np.asarray(sums, float).reshape(curves.shape)
 

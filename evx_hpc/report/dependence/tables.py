@@ -7,7 +7,8 @@ import xarray as xr
 
 from evx_hpc.arrays import Floats
 from evx_hpc.dependence.joint_exceedance import STORMS
-from evx_hpc.report.pages import Table
+from evx_hpc.marginal.intervals.ensemble import BOUNDS
+from evx_hpc.report.pages import Table, main_period
 from evx_hpc.store.dependence_file import SIDES, DependenceFile
 from evx_hpc.text import visible
 
@@ -77,7 +78,7 @@ def parameter_table(results: DependenceFile, scalars_only: bool = False) -> Tabl
     for name, draws in posterior.data_vars.items():
         if draws.dims[:2] != ("chain", "draw") or (scalars_only and draws.ndim > 2):
             continue
-        limits = np.quantile(draws.values, (0.5, 0.025, 0.975), axis=(0, 1))
+        limits = np.quantile(draws.values, (0.5, *BOUNDS), axis=(0, 1))
         for index in np.ndindex(draws.shape[2:]):
             label = f"{name}{list(index) if index else ''}"
             r_hat, size = (judged[each].sel(parameter=label).item() for each in ("r_hat", "ess"))
@@ -87,7 +88,7 @@ def parameter_table(results: DependenceFile, scalars_only: bool = False) -> Tabl
 
 
 def usual_period(results: DependenceFile) -> float:
-    return float(results.groups["answers"]["period"].sel(period=100, method="nearest"))
+    return main_period(results.groups["answers"]["period"].values.tolist())
 
 
 def _sides(at: xr.Dataset, name: str) -> Floats:
