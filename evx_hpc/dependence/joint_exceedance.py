@@ -1,7 +1,7 @@
-"""The engineer's questions, answered by simulation from either family.
+"""What other sites see in one site's rare storm, and joint rates, simulated from either family.
 
 Periods are in years or, where the number of events a year is not known, in events. The simulation
-is conditional on the rare event, so a 10,000-year question costs no more than a 1-year one.
+is conditional on the rare event, so a 10,000-year period costs no more than a 1-year one.
 """
 
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from evx_hpc.arrays import Floats, Ints
-from evx_hpc.dependence.family import Family
+from evx_hpc.dependence.family import LIMITS, Family, spaced_draws
 from evx_hpc.dependence.margins.scales import Margins
 from evx_hpc.marginal.streams import Stream, generator
 from evx_hpc.tasks import Mapper
@@ -17,7 +17,6 @@ from evx_hpc.tasks import Mapper
 POSTERIOR_DRAWS, TASKS = 120, 24
 STORMS = 2000  # simulated for each draw, site and period
 SPREAD = (0.05, 0.5, 0.95)  # from storm to storm
-LIMITS = (0.5, 0.025, 0.975)  # over the posterior: the estimate, and its interval
 HALVINGS = 40
 
 
@@ -57,12 +56,10 @@ def design_values(margins: Margins, periods: Floats, per_year: float) -> Floats:
     return np.array(rows)
 
 
-def answers(questions: JointRequest, draws: Floats, mapper: Mapper) -> JointExceedance:
-    pooled = draws.reshape(-1, draws.shape[-1]).astype(float)
-    chosen = pooled[np.linspace(0, len(pooled) - 1, POSTERIOR_DRAWS).astype(int)]
-    chances = [_chances(questions.margins, levels) for levels in questions.design]
-    tasks = list(enumerate(np.array_split(chosen, TASKS)))
-    done = mapper(_under, (questions, chances), tasks, "simulating")
+def answers(request: JointRequest, draws: Floats, mapper: Mapper) -> JointExceedance:
+    chances = [_chances(request.margins, levels) for levels in request.design]
+    tasks = list(enumerate(np.array_split(spaced_draws(draws, POSTERIOR_DRAWS), TASKS)))
+    done = mapper(_simulate, (request, chances), tasks, "simulating")
     found = zip(*(each for part in done for each in part.value), strict=True)
     return JointExceedance(*(np.quantile(each, LIMITS, axis=0, method="weibull") for each in found))
 
@@ -74,52 +71,52 @@ def _chances(margins: Margins, levels: Floats) -> tuple[Floats, Floats]:
     return above, np.maximum(below - above, 0) + 1e-9 * above
 
 
-def _under(
+def _simulate(
     job: tuple[JointRequest, list[tuple[Floats, Floats]]], task: tuple[int, Floats]
 ) -> list[tuple[Floats, Floats, Floats]]:
-    (questions, chances), (number, draws) = job, task
+    (request, chances), (number, draws) = job, task
     # Fresh storms for every draw: the estimate averages out their noise, and the limits hold it.
-    random, found = generator(questions.seed, Stream.QUESTIONS, number), []
+    random, found = generator(request.seed, Stream.QUESTIONS, number), []
     for parameters in draws:
         seen, exceeded = zip(
-            *(_given(questions, parameters, *c, random) for c in chances), strict=True
+            *(_given(request, parameters, *c, random) for c in chances), strict=True
         )
-        at_least = [_at_least(questions, parameters, above, random) for above, _ in chances]
-        rate = np.array(at_least) / questions.periods[:, None]
+        at_least = [_at_least(request, parameters, above, random) for above, _ in chances]
+        rate = np.array(at_least) / request.periods[:, None]
         found.append((np.array(seen), np.array(exceeded), rate))
     return found
 
 
 def _given(
-    questions: JointRequest,
+    request: JointRequest,
     parameters: Floats,
     above: Floats,
     density: Floats,
     random: np.random.Generator,
 ) -> tuple[Floats, Floats]:
     """Each storm takes an event's covariates, as often as such events bring the T-year value."""
-    site = questions.site
+    site = request.site
     event = _events(density[:, site], STORMS, random)
-    chance = questions.family.given(parameters, site, above[event, site], random)
+    chance = request.family.given(parameters, site, above[event, site], random)
     exceeded = np.mean(chance < above[event], axis=0)
     exceeded[site] = 1
-    return np.quantile(questions.margins.level(chance, event), SPREAD, axis=0), exceeded
+    return np.quantile(request.margins.level(chance, event), SPREAD, axis=0), exceeded
 
 
 def _at_least(
-    questions: JointRequest, parameters: Floats, above: Floats, random: np.random.Generator
+    request: JointRequest, parameters: Floats, above: Floats, random: np.random.Generator
 ) -> Floats:
     """(counts,) storms in a period in which at least 1, 2, ... of the sites pass their values.
 
     Each site has one such storm in a period. A storm that n sites see is met n times, from each
     one's side, and so counts 1 / n each time.
     """
-    together = questions.together
+    together = request.together
     storms, exactly = max(2 * STORMS // together.size, 50), np.zeros(together.size + 1)
     for site in together:
         event = _events(above[:, site], storms, random)
         own = above[event, site] * (1 - random.uniform(size=storms))
-        passed = questions.family.given(parameters, site, own, random) < above[event]
+        passed = request.family.given(parameters, site, own, random) < above[event]
         passed[:, site] = True
         count = passed[:, together].sum(axis=1)
         exactly += np.bincount(count, 1 / count, exactly.size) / storms

@@ -13,8 +13,7 @@ from evx_hpc.config.schema import ASKED_AFTERWARDS, Dependence
 from evx_hpc.dependence.events.events import Events
 from evx_hpc.dependence.events.selection import conditioning_site, sites_together
 from evx_hpc.dependence.family import Family
-from evx_hpc.dependence.inference.chains import Chains, lengths_to_try
-from evx_hpc.dependence.inference.convergence import Convergence
+from evx_hpc.dependence.inference.chains import run_chains
 from evx_hpc.dependence.joint_exceedance import JointRequest, answers, design_values
 from evx_hpc.dependence.margins.scales import Margins
 from evx_hpc.errors import InputError
@@ -25,11 +24,12 @@ from evx_hpc.pipeline.folder import Folder, is_current, remove
 from evx_hpc.pipeline.restart.journal import journalled, kept_journal
 from evx_hpc.pipeline.restart.lock import locked
 from evx_hpc.pipeline.restart.request import LastCommand
+from evx_hpc.report.dependence.page import page
+from evx_hpc.report.pages import write_text
 from evx_hpc.report.parts import Mark
 from evx_hpc.store.atomic import leftovers
 from evx_hpc.store.dependence_file import (
     DependenceFile,
-    Group,
     answers_group,
     convergence_group,
     dataset_of,
@@ -42,17 +42,6 @@ from evx_hpc.text import visible
 log = logging.getLogger("evx_hpc")
 
 
-def family_for(settings: Dependence, events: Events, margins: Margins) -> Family:
-    """Each is imported only when chosen, since that loads its compiled likelihood."""
-    if settings.model == "conditional":
-        from evx_hpc.dependence.conditional.family import Conditional
-
-        return Conditional.of(settings, events, margins)
-    from evx_hpc.dependence.max_stable.family import MaxStable
-
-    return MaxStable.of(settings, events, margins)
-
-
 class DependenceAnalysis:
     def __init__(self, config: Config, farm: Farm, words: Sequence[str] = ()) -> None:
         self._config, self._settings = config, config.dependence
@@ -60,13 +49,11 @@ class DependenceAnalysis:
         self.folder = Folder(Path(config.output))
 
     def run(self) -> DependenceFile:
-        settings, path = self._settings, self.folder.dependence
+        config, settings, path = self._config, self._settings, self.folder.dependence
         others = _others([Path(folder) for folder in settings.compare], self.folder.path)
-        inputs = margins_key(self._config)
-        chains_key = digest(
-            inputs, settings.model_dump(exclude=ASKED_AFTERWARDS), self._config.seed
-        )
-        asked = settings.iterations, settings.together, self._config.return_values.periods
+        inputs = margins_key(config)
+        chains_key = digest(inputs, settings.model_dump(exclude=ASKED_AFTERWARDS), config.seed)
+        asked = settings.iterations, settings.together, config.return_values.periods
         key = digest(chains_key, asked)
         # A lock of its own, since the margins may first need the marginal analysis, with its lock.
         with locked(self.folder.path / ".dependence.lock"):
@@ -78,13 +65,11 @@ class DependenceAnalysis:
                 if is_current(path, key):
                     log.info("The dependence model is already done.")
                 else:
-                    resolved = self._config.model_dump(
-                        mode="json", exclude_none=True, exclude={"slurm"}
-                    )
+                    resolved = config.model_dump(mode="json", exclude_none=True, exclude={"slurm"})
                     provenance = Provenance(resolved, inputs, key)
                     self._fitted(sampling.map, afterwards.map, provenance).write(path)
             results = DependenceFile.read(path)
-            if self._config.report:
+            if config.report:
                 self._write_page(results, others)
         return results
 
@@ -92,46 +77,35 @@ class DependenceAnalysis:
         settings, seed = self._settings, self._config.seed
         events, margins = events_and_margins(self._config, self._farm, self._words, sampling)
         site = conditioning_site(events.places, settings)
-        family = family_for(settings, events, margins)
-        questions, unasked = self._questions(family, events, margins, site)
-        draws, convergence = self._sampled(family, sampling)
-        findings = family.findings(draws, generator(seed, Stream.FINDINGS), mapper)
+        family = _family(settings, events, margins)
+        request, on_periods = self._joint_request(family, events, margins, site)
+        draws, convergence = run_chains(family, settings, seed, sampling)
+        found = family.results(draws, generator(seed, Stream.FINDINGS), mapper)
 
-        groups: dict[str, Group] = {
+        groups = {
             "posterior": family.posterior(draws),
             "convergence": convergence_group(convergence),
             "sites": sites_group(events, site),
-            **findings.groups,
+            **found.groups,
         }
-        if questions:
-            groups["answers"] = answers_group(questions, answers(questions, draws, mapper), events)
+        if request:
+            groups["answers"] = answers_group(request, answers(request, draws, mapper), events)
         warnings = [convergence.statement] * (not convergence.converged)
-        warnings += [*events.warnings, *margins.warnings, *findings.warnings, *unasked]
+        warnings += [*events.warnings, *margins.warnings, *found.warnings, *on_periods]
         warnings += margin_warnings(self._config)
-        doubts = {"warnings": "\n".join(map(visible, warnings))} if warnings else {}
+        flagged = {"warnings": "\n".join(map(visible, warnings))} if warnings else {}
         about = {
             "title": f"Spatial dependence of {events.response.long_name}",
             "model": settings.model,
             "data": f"{events.source}: {len(events):,} events at {len(events.places):,} sites",
             "site": events.places.names[site],
             "convergence": convergence.statement,
-            "notes": "\n".join(map(visible, [*events.notes, *margins.notes, *findings.notes])),
+            "notes": "\n".join(map(visible, [*events.notes, *margins.notes, *found.notes])),
         }
-        datasets = {name: dataset_of(group, **doubts) for name, group in groups.items()}
-        return DependenceFile(about | doubts | provenance.attributes(), datasets)
+        datasets = {name: dataset_of(group, **flagged) for name, group in groups.items()}
+        return DependenceFile(about | flagged | provenance.attributes(), datasets)
 
-    def _sampled(self, family: Family, mapper: Mapper) -> tuple[np.ndarray, Convergence]:
-        """With no length set, the chains go on until they converge."""
-        wanted, seed = self._settings.iterations, self._config.seed
-        chains = Chains.warmed_up(family, self._settings.chains, seed, mapper)
-        for length in [wanted] if wanted else lengths_to_try(family):
-            chains = chains.extended(family, length, seed, mapper)
-            draws = chains.draws[:, :length]
-            if (convergence := Convergence.of(family.posterior(draws))).converged:
-                break
-        return draws, convergence
-
-    def _questions(
+    def _joint_request(
         self, family: Family, events: Events, margins: Margins, site: int
     ) -> tuple[JointRequest | None, list[str]]:
         """Also warnings about periods that cannot be asked for."""
@@ -151,25 +125,29 @@ class DependenceAnalysis:
         together = sites_together(events.places, settings)
         if not modelled.any():
             return None, warnings
-        periods = periods[modelled]
+        periods, seed = periods[modelled], self._config.seed
         design = design_values(margins, periods, per_year)
-        questions = JointRequest(
-            family, margins, site, together, periods, design, self._config.seed
-        )
-        return questions, warnings
+        return JointRequest(family, margins, site, together, periods, design, seed), warnings
 
     def _write_page(self, results: DependenceFile, others: dict[str, DependenceFile]) -> None:
         path = self.folder.dependence_page
-        key = digest(
-            results.about["key"], {name: each.about["key"] for name, each in others.items()}
-        )
+        compared = {name: each.about["key"] for name, each in others.items()}
+        key = digest(results.about["key"], compared)
         if (mark := Mark.of(path)) is None or mark.key != key:
-            from evx_hpc.report.dependence.page import page
-            from evx_hpc.report.pages import write_text
-
             words = LastCommand.of(self._config, self._words).words
             command = shlex.join(["evx-hpc", "dependence", *words]) if words else ""
             write_text(path, page(results, others, command) + Mark(key, []).line())
+
+
+def _family(settings: Dependence, events: Events, margins: Margins) -> Family:
+    """Each is imported only when chosen, since that loads its compiled likelihood."""
+    if settings.model == "conditional":
+        from evx_hpc.dependence.conditional.family import Conditional
+
+        return Conditional.of(settings, events, margins)
+    from evx_hpc.dependence.max_stable.family import MaxStable
+
+    return MaxStable.of(settings, events, margins)
 
 
 def _others(folders: list[Path], own: Path) -> dict[str, DependenceFile]:

@@ -8,11 +8,14 @@ import numpy as np
 from evx_hpc.config import Config
 from evx_hpc.config.schema import Dependence, FitSettings
 from evx_hpc.data.peaks import Response
-from evx_hpc.dependence.events.events import Events, without_effect
+from evx_hpc.dependence.events.events import Events
 from evx_hpc.dependence.events.from_peaks import BasinEvents
 from evx_hpc.dependence.events.selection import most_sites, named_sites, spread_out
+from evx_hpc.dependence.family import without_effect
 from evx_hpc.dependence.margins.basin import BasinMargins
+from evx_hpc.dependence.margins.gamma_gp.site import GammaGPMargins
 from evx_hpc.dependence.margins.scales import SCALES, DeclaredMargins, Margins
+from evx_hpc.dependence.margins.site import SiteMargins
 from evx_hpc.marginal.intervals.ensemble import Ensemble
 from evx_hpc.parallel import Farm
 from evx_hpc.pipeline.analysis import Analysis
@@ -49,11 +52,7 @@ def events_and_margins(
         events = _on_scale(events, SCALES[settings.margins].title)
         return events, DeclaredMargins.of(events, settings.margins)
     if settings.margins == "gamma-gp":
-        from evx_hpc.dependence.margins.gamma_gp.margins import GammaGPMargins
-
         return events, GammaGPMargins.of(events, settings, config.seed, mapper)
-    from evx_hpc.dependence.margins.site import SiteMargins
-
     return events, SiteMargins.of(events, settings, config.seed, mapper)
 
 
@@ -76,13 +75,11 @@ def _is_basin(config: Config) -> bool:
 def _of_basin(analysis: Analysis) -> tuple[Events, Margins]:
     config = analysis.config
     # Before the fit, so that one site or a misspelt name does not cost a bootstrap.
-    gathered = BasinEvents.of(analysis.peaks(), config.dependence)
+    basin = BasinEvents.of(analysis.peaks(), config.dependence)
     analysis.fit()
     analysis.bootstrap()
     model = analysis.model
-    return gathered.events, BasinMargins.of(
-        gathered, model, Ensemble.of(model, config), config.seed
-    )
+    return basin.events, BasinMargins.of(basin, model, Ensemble.of(model, config), config.seed)
 
 
 def _thinned(events: Events, settings: Dependence) -> Events:

@@ -9,14 +9,11 @@ import numpy as np
 import xarray as xr
 
 from evx_hpc.dependence.events.events import Events
-from evx_hpc.dependence.family import Labelled
-from evx_hpc.dependence.inference.convergence import Convergence
+from evx_hpc.dependence.family import Group, Labelled, by_side
+from evx_hpc.dependence.inference.chains import Convergence
 from evx_hpc.dependence.joint_exceedance import SPREAD, JointExceedance, JointRequest
 from evx_hpc.store.cf import write_netcdf
 from evx_hpc.store.provenance import opened
-
-Group = Mapping[str, Labelled]
-SIDES = {"": "", "_lower": "lower 95% limit of the ", "_upper": "upper 95% limit of the "}
 
 
 @dataclass(frozen=True)
@@ -73,36 +70,23 @@ def convergence_group(convergence: Convergence) -> Group:
     }
 
 
-def answers_group(questions: JointRequest, answers: JointExceedance, events: Events) -> Group:
+def answers_group(request: JointRequest, answers: JointExceedance, events: Events) -> Group:
     names, units = np.array(events.places.names), events.response.units
     unit = "year" if events.per_year else "event"
-    by_site = ("period", "site")
-    group = {
-        "period": Labelled(("period",), questions.periods, "return period", unit),
+    by_site, by_count = ("period", "site"), ("period", "at_least")
+    counts = np.arange(request.together.size) + 1
+    together = np.isin(np.arange(names.size), request.together).astype(np.int8)
+    when = "when the conditioning site has its design value"
+    level, chance = f"level {when}", f"chance of passing design_value {when}"
+    rate = "rate of storms in which this many sites pass their design values"
+    return {
+        "period": Labelled(("period",), request.periods, "return period", unit),
         "site": Labelled(("site",), names, "name of the site"),
         "quantile": Labelled(("quantile",), np.array(SPREAD), "quantile from storm to storm"),
-        "at_least": Labelled(
-            ("at_least",), np.arange(questions.together.size) + 1, "number of sites"
-        ),
-        "together": Labelled(
-            ("site",),
-            np.isin(np.arange(names.size), questions.together).astype(np.int8),
-            "1 if the site counts in joint_rate",
-        ),
-        "design_value": Labelled(by_site, questions.design, "the site's own return level", units),
+        "at_least": Labelled(("at_least",), counts, "number of sites"),
+        "together": Labelled(("site",), together, "1 if the site counts in joint_rate"),
+        "design_value": Labelled(by_site, request.design, "the site's own return level", units),
+        **by_side("level_given", ("period", "quantile", "site"), answers.seen, level, units),
+        **by_side("chance_given", by_site, answers.exceeded, chance, "1"),
+        **by_side("joint_rate", by_count, answers.joint_rate, rate, f"{unit}-1"),
     }
-    when = "when the conditioning site has its design value"
-    for name, dimensions, values, meaning, its_units in (
-        ("level_given", ("period", "quantile", "site"), answers.seen, f"level {when}", units),
-        ("chance_given", by_site, answers.exceeded, f"chance of passing design_value {when}", "1"),
-        (
-            "joint_rate",
-            ("period", "at_least"),
-            answers.joint_rate,
-            "rate of storms in which this many sites pass their design values",
-            f"{unit}-1",
-        ),
-    ):
-        for (side, prefix), each in zip(SIDES.items(), values, strict=True):
-            group[name + side] = Labelled(dimensions, each, prefix + meaning, its_units)
-    return group

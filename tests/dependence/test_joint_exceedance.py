@@ -1,4 +1,4 @@
-"""The engineer's questions, on a normal copula whose answers are known."""
+"""Joint exceedances, on a normal copula whose answers are known."""
 
 from dataclasses import dataclass
 
@@ -6,10 +6,9 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal, norm
 
-from evx_hpc.dependence import joint_exceedance as questions
 from evx_hpc.dependence.events.events import Places
 from evx_hpc.dependence.events.selection import site_index
-from evx_hpc.dependence.joint_exceedance import JointRequest, answers, design_values
+from evx_hpc.dependence.joint_exceedance import SPREAD, JointRequest, answers, design_values
 from evx_hpc.errors import InputError
 from evx_hpc.tasks import in_turn
 
@@ -55,7 +54,7 @@ def test_the_answers_and_their_limits_are_those_of_the_normal_integrals():
     np.testing.assert_allclose(design, np.log(PER_YEAR * PERIOD))
     for side, rho in enumerate((0.7, 0.605, 0.795)):
         other = norm(rho * score, np.sqrt(1 - rho**2))
-        seen = -norm.logsf(other.ppf(questions.SPREAD))
+        seen = -norm.logsf(other.ppf(SPREAD))
         np.testing.assert_allclose(found.seen[side, 0, :, 1], seen, rtol=0.1)
         assert found.exceeded[side, 0, 2] == pytest.approx(other.sf(score), abs=0.025)
         two, three = (

@@ -1,23 +1,21 @@
 """The conditional model as the chains see it: a start, the updates, and simulated events."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from evx_hpc.arrays import Floats
 from evx_hpc.config.schema import Dependence
-from evx_hpc.dependence.conditional import results as checks
-from evx_hpc.dependence.conditional import results as profiles
-from evx_hpc.dependence.conditional import results as remarks
+from evx_hpc.dependence.conditional import results
 from evx_hpc.dependence.conditional.layout import BY_BEARING, MEANINGS, ParameterLayout
 from evx_hpc.dependence.conditional.model import ConditionalModel
 from evx_hpc.dependence.conditional.posterior import Posterior
 from evx_hpc.dependence.conditional.sample import ExtremeEvents
-from evx_hpc.dependence.conditional.two_stages import TwoStages, guessed
+from evx_hpc.dependence.conditional.two_stages import TwoStages
 from evx_hpc.dependence.events.events import Events
 from evx_hpc.dependence.events.selection import conditioning_site, sites_together
-from evx_hpc.dependence.family import FamilyResults, Labelled
+from evx_hpc.dependence.family import FamilyResults, Group, Labelled, spaced_draws, without_effect
 from evx_hpc.dependence.inference.metropolis import (
     ROUND,
     LogDensity,
@@ -36,15 +34,97 @@ SETTLING = (50, 50, 100, 100)  # joint updates for each parameter, between fresh
 LEARNING = 12  # joint updates for each entry of the proposal's covariance
 MOST_LEARNING = 200_000
 RHO_UPDATES = 12  # before each round of joint ones
-
 STRETCH_WORK = 5e8  # values that a task passes over, which is about 3 s
 SUMMARISED = 1000  # draws behind the profiles and the checks
 RAREST, COMMONEST = 1e-300, 1 - 1e-12  # chances that every margin can turn into a level
+MAX_STABLE_KEYS = ("neighbours", "hurst", "isotropic")
 
 
 @dataclass(frozen=True)
-class FillingWalker(Walker):
-    unseen: Floats  # the present draws of the sample's missing and calm values
+class Conditional:
+    target: Posterior
+    notes: list[str]
+    warnings: list[str]
+    most_iterations: int = 200_000
+
+    @classmethod
+    def of(cls, settings: Dependence, events: Events, margins: Margins) -> Self:
+        full = settings.likelihood == "full"
+        places = events.places
+        site = conditioning_site(places, settings)
+        sample = ExtremeEvents.of(events, margins, site, settings.probability)
+        layout = ParameterLayout.of(places, site, settings.nodes, settings.rays)
+        notes = results.notes(sample, layout, len(margins.draws) > 0, full)
+        warnings = without_effect(settings, MAX_STABLE_KEYS, "on the conditional model")
+        warnings += results.node_warnings(sample, layout, sites_together(places, settings))
+        target = Posterior(sample, layout, TwoStages.of(sample, layout), settings.constraints, full)
+        warnings += [results.VAGUE] * (target.stages.sites_weight < 1 and not full)
+        return cls(target, notes, warnings)
+
+    @property
+    def stretch(self) -> int:
+        events, sites = self.target.sample.values.shape
+        work = UPDATES * (events + 2 * sites) * sites * (1 + sites / 100)
+        return 100 * int(np.clip(STRETCH_WORK / work / 100, 1, 50))
+
+    def warm_up(self, random: np.random.Generator) -> Walker:
+        target, size, values = self.target, self.target.layout.size, self.target.sample.guessed()
+        walker = Walker.at(_feasible_start(target, values, random), np.full(size, 0.03))
+        for _ in range(GIBBS_ROUNDS):
+            values = target.imputed(walker.position, values, random)
+            walker = within_gibbs(target.density(values), walker, GIBBS_SWEEPS, random)
+        learning = min(LEARNING * size**2, MOST_LEARNING)
+        for updates in (*(each * size for each in SETTLING), learning):
+            # A path needs some size**2 steps before it knows the covariance better than this.
+            covariance = target.rough_covariance(walker.position, values)
+            walker = Walker.at(walker.position, walker.steps, covariance)
+            walker = replace(walker, weight=4.0 * size**2)
+            walker, values, _ = _joint(target, walker, values, updates, random)
+        return replace(walker.forgetting(0.3), unseen=values[target.sample.unseen])
+
+    def advance(
+        self, walker: Walker, iterations: int, random: np.random.Generator
+    ) -> tuple[Walker, Floats]:
+        unseen, values = self.target.sample.unseen, self.target.sample.values.copy()
+        values[unseen] = walker.unseen
+        walker, values, draws = _joint(self.target, walker, values, iterations * UPDATES, random)
+        return replace(walker, unseen=values[unseen]), draws
+
+    def posterior(self, draws: Floats) -> Group:
+        layout, named = self.target.layout, {}
+        for name, part in layout.parts.items():
+            values, along = draws[..., part], ["node"]
+            if name.startswith("rho"):
+                values, along = values[..., 0], []
+            elif name in BY_BEARING and layout.rays > 1:
+                values, along = values.reshape(*draws.shape[:2], -1, layout.rays), ["node", "ray"]
+            named[name] = Labelled(("chain", "draw", *along), values, MEANINGS[name], "1")
+        unit = self.target.sample.places.unit
+        named["node"] = Labelled(("node",), layout.nodes, results.DISTANCE, unit)
+        return named | (results.rays(layout) if layout.rays > 1 else {})
+
+    def given(
+        self, parameters: Floats, site: int, chance: Floats, random: np.random.Generator
+    ) -> Floats:
+        """At any site, since the process is taken to be the same wherever it is seen from."""
+        sample = self.target.sample
+        model = ConditionalModel.of(self.target.layout, parameters, sample.places, site)
+        given = to_laplace(np.clip(chance, RAREST, COMMONEST))
+        # Covariates can make a design value ordinary in some events. Below the threshold, where
+        # x0^beta may not exist, the residual stays as it is at the threshold.
+        modelled = np.maximum(given, sample.threshold)
+        values = model.simulated(modelled, random) + np.outer(given - modelled, model.at.alpha)
+        return np.insert(np.clip(from_laplace(values), RAREST, COMMONEST), site, chance, axis=1)
+
+    def results(self, draws: Floats, random: np.random.Generator, mapper: Mapper) -> FamilyResults:
+        chosen = spaced_draws(draws, SUMMARISED)
+        groups = {
+            "profiles": results.profiles(self.target, chosen),
+            "residuals": results.residuals(self.target, chosen),
+            "exceedances": results.exceedances(self.target, chosen, random),
+        }
+        warnings = self.warnings + results.fit_warnings(groups["exceedances"])
+        return FamilyResults(groups, self.notes, warnings)
 
 
 def _feasible_start(posterior: Posterior, values: Floats, random: np.random.Generator) -> Floats:
@@ -66,40 +146,13 @@ def _feasible_start(posterior: Posterior, values: Floats, random: np.random.Gene
     )
 
 
-def warmed_up(posterior: Posterior, random: np.random.Generator) -> FillingWalker:
-    sample, size = posterior.sample, posterior.layout.size
-    values = guessed(sample)
-    walker = Walker.at(_feasible_start(posterior, values, random), np.full(size, 0.03))
-    for _ in range(GIBBS_ROUNDS):
-        values = posterior.filled(walker.position, values, random)
-        walker = within_gibbs(posterior.density(values), walker, GIBBS_SWEEPS, random)
-    for updates in (*(each * size for each in SETTLING), min(LEARNING * size**2, MOST_LEARNING)):
-        # A path must be some size**2 steps long before it knows the covariance better than this.
-        covariance = posterior.rough_covariance(walker.position, values)
-        walker = replace(Walker.at(walker.position, walker.steps, covariance), weight=4.0 * size**2)
-        walker, values, _ = _joint(posterior, walker, values, updates, random)
-    state = {each.name: getattr(walker.forgetting(0.3), each.name) for each in fields(Walker)}
-    return FillingWalker(**state, unseen=values[sample.unseen])
-
-
-def advanced(
-    posterior: Posterior, walker: Walker, iterations: int, random: np.random.Generator
-) -> tuple[Walker, Floats]:
-    assert isinstance(walker, FillingWalker)
-    unseen, values = posterior.sample.unseen, posterior.sample.values.copy()
-    values[unseen] = walker.unseen
-    moved, values, draws = _joint(posterior, walker, values, iterations * UPDATES, random)
-    assert isinstance(moved, FillingWalker)
-    return replace(moved, unseen=values[unseen]), draws
-
-
 def _joint(
     posterior: Posterior, walker: Walker, values: Floats, updates: int, random: np.random.Generator
 ) -> tuple[Walker, Floats, Floats]:
     """Rounds of joint updates, each after a draw of the unseen values."""
     draws = []
     for first in range(0, updates, ROUND):
-        values = posterior.filled(walker.position, values, random)
+        values = posterior.imputed(walker.position, values, random)
         count = min(ROUND, updates - first)
         density = posterior.density(values)
         walker, path = adaptive(density, _along_rho(density, walker, random), count, random)
@@ -118,77 +171,3 @@ def _along_rho(density: LogDensity, walker: Walker, random: np.random.Generator)
         if (there := density(proposal)) - here + step.sum() > -random.exponential():
             position, here = proposal, there
     return replace(walker, position=position)
-
-
-@dataclass(frozen=True)
-class Conditional:
-    target: Posterior
-    notes: list[str]
-    warnings: list[str]
-    most_iterations: int = 200_000
-
-    @classmethod
-    def of(cls, settings: Dependence, events: Events, margins: Margins) -> Self:
-        full = settings.likelihood == "full"
-        places = events.places
-        site = conditioning_site(places, settings)
-        sample = ExtremeEvents.of(events, margins, site, settings.probability)
-        layout = ParameterLayout.of(places, site, settings.nodes, settings.rays)
-        notes = remarks.notes(sample, layout, len(margins.draws) > 0, full)
-        warnings = remarks.on_settings(settings)
-        warnings += remarks.on_support(sample, layout, sites_together(places, settings))
-        target = Posterior(sample, layout, TwoStages.of(sample, layout), settings.constraints, full)
-        warnings += [remarks.VAGUE] * (target.stages.sites_weight < 1 and not full)
-        return cls(target, notes, warnings)
-
-    @property
-    def stretch(self) -> int:
-        events, sites = self.target.sample.values.shape
-        work = UPDATES * (events + 2 * sites) * sites * (1 + sites / 100)
-        return 100 * int(np.clip(STRETCH_WORK / work / 100, 1, 50))
-
-    def warm_up(self, random: np.random.Generator) -> Walker:
-        return warmed_up(self.target, random)
-
-    def advance(
-        self, walker: Walker, iterations: int, random: np.random.Generator
-    ) -> tuple[Walker, Floats]:
-        return advanced(self.target, walker, iterations, random)
-
-    def posterior(self, draws: Floats) -> dict[str, Labelled]:
-        layout, named = self.target.layout, {}
-        for name, part in layout.parts.items():
-            values, along = draws[..., part], ["node"]
-            if name.startswith("rho"):
-                values, along = values[..., 0], []
-            elif name in BY_BEARING and layout.rays > 1:
-                values, along = values.reshape(*draws.shape[:2], -1, layout.rays), ["node", "ray"]
-            named[name] = Labelled(("chain", "draw", *along), values, MEANINGS[name], "1")
-        unit = self.target.sample.places.unit
-        named["node"] = Labelled(("node",), layout.nodes, profiles.DISTANCE, unit)
-        return named | (profiles.rays(layout) if layout.rays > 1 else {})
-
-    def given(
-        self, parameters: Floats, site: int, chance: Floats, random: np.random.Generator
-    ) -> Floats:
-        """At any site, since the process is taken to be the same wherever it is seen from."""
-        sample = self.target.sample
-        model = ConditionalModel.of(self.target.layout, parameters, sample.places, site)
-        given = to_laplace(np.clip(chance, RAREST, COMMONEST))
-        # Covariates can make a design value ordinary in some events. Below the threshold, where
-        # x0^beta may not exist, the residual stays as it is at the threshold.
-        modelled = np.maximum(given, sample.threshold)
-        values = model.simulated(modelled, random) + np.outer(given - modelled, model.at.alpha)
-        return np.insert(np.clip(from_laplace(values), RAREST, COMMONEST), site, chance, axis=1)
-
-    def findings(self, draws: Floats, random: np.random.Generator, mapper: Mapper) -> FamilyResults:
-        pooled = draws.reshape(-1, draws.shape[-1])
-        chosen = pooled[np.linspace(0, len(pooled) - 1, SUMMARISED).astype(int)].astype(float)
-        groups = {
-            "profiles": profiles.profiles(self.target, chosen),
-            "residuals": checks.residuals(self.target, chosen),
-            "exceedances": checks.exceedances(self.target, chosen, random),
-        }
-        return FamilyResults(
-            groups, self.notes, self.warnings + remarks.on_fit(groups["exceedances"])
-        )

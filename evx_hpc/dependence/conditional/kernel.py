@@ -31,7 +31,7 @@ ROUNDING = 2e-5  # (I) is an equality when the largest event also has the larges
 def below_full_dependence(
     alpha: float, beta: float, residual: float, excess: float, largest: float
 ) -> bool:
-    """Keef's (I) or (II): z is `residual`, zp is `excess` and v is `largest`."""
+    """(I) or (II) of Keef et al. (2013): z is `residual`, zp is `excess` and v is `largest`."""
     slope = residual * largest ** (beta - 1)
     if alpha <= 1 - beta * slope:
         return bool(alpha <= 1 - slope + excess / largest + ROUNDING)
@@ -43,7 +43,7 @@ def below_full_dependence(
 
 @inlined
 def rises_at(threshold: float, alpha: float, beta: float, mu: float) -> bool:
-    """Lugrin's (L), of the conditional mean."""
+    """Whether the conditional mean does, which is the constraint of Lugrin (2018)."""
     return bool(alpha + beta * mu * threshold ** (beta - 1) > 0)
 
 
@@ -90,17 +90,12 @@ def _factorise(distances: Floats, rho1: float, rho2: float, factor: Floats) -> b
 
 @inlined
 def _site(parameters: Floats, both: Floats, along: Floats, j: int) -> tuple[float, ...]:
-    """alpha, beta, mu, sigma and delta"""
     wide, narrow = both.shape[1], along.shape[1]
-    return (
-        _weighted(both, j, parameters, 0),
-        _weighted(both, j, parameters, wide),
-        _weighted(along, j, parameters, 2 * wide),
-        max(_weighted(along, j, parameters, 2 * wide + narrow), LEAST_SIGMA),
-        min(
-            max(_weighted(along, j, parameters, 2 * wide + 2 * narrow), LEAST_DELTA), GREATEST_DELTA
-        ),
-    )
+    alpha, beta = _weighted(both, j, parameters, 0), _weighted(both, j, parameters, wide)
+    mu = _weighted(along, j, parameters, 2 * wide)
+    sigma = _weighted(along, j, parameters, 2 * wide + narrow)
+    delta = _weighted(along, j, parameters, 2 * wide + 2 * narrow)
+    return alpha, beta, mu, max(sigma, LEAST_SIGMA), min(max(delta, LEAST_DELTA), GREATEST_DELTA)
 
 
 @kernel(DOUBLES, MATRIX, MATRIX, MATRIX, ROWS, ROWS, DOUBLES, types.float64)

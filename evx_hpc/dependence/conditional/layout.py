@@ -28,6 +28,7 @@ MEANINGS = {
     "rho2": "half the power of distance in the residuals' correlation",
 }
 BY_BEARING = ("alpha", "beta")
+RIDGE = 0.25  # over the squared width of a prior; it only places what the data leave free
 USUAL_NODES = 10
 LEAST_SUPPORT = 0.3  # of any combination of nodes, where a node with one site of its own has 1
 PLANAR_REACH = 10  # times the greatest distance: about what 100 degrees is to a transect
@@ -54,10 +55,8 @@ class ParameterLayout:
         distance = np.delete(places.distances[site], site)
         near, far = distance.min(), distance.max()
         reach = PLANAR_REACH * far if places.planar else 100 * KM_PER_DEGREE
-        count = nodes or _supported_nodes(distance)
-        return cls(
-            np.linspace(near, far, 1 if np.isclose(near, far, atol=0) else count), rays, reach
-        )
+        count = 1 if np.isclose(near, far, atol=0) else nodes or _supported_nodes(distance)
+        return cls(np.linspace(near, far, count), rays, reach)
 
     @cached_property
     def parts(self) -> dict[str, slice]:
@@ -72,6 +71,12 @@ class ParameterLayout:
         """(2, parameters)"""
         sizes = [part.stop - part.start for part in self.parts.values()]
         return np.ascontiguousarray(np.repeat(list(PRIORS.values()), sizes, axis=0).T)
+
+    @cached_property
+    def ridge(self) -> tuple[Floats, Floats]:
+        """The centre and the precision of a very weak normal penalty, on all but rho."""
+        low, high = self.bounds[:, :-2]
+        return (low + high) / 2, RIDGE / (high - low) ** 2
 
     @property
     def bearings(self) -> Floats:
@@ -113,6 +118,4 @@ def is_supported(weights: Floats) -> bool:
 
 
 def _hats(distance: Floats, nodes: Floats) -> Floats:
-    return np.ascontiguousarray(
-        np.transpose([np.interp(distance, nodes, each) for each in np.eye(nodes.size)])
-    )
+    return np.column_stack([np.interp(distance, nodes, each) for each in np.eye(nodes.size)])

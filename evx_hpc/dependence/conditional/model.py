@@ -1,4 +1,8 @@
-"""The model's equations, plainly. `kernel` is the same likelihood, compiled."""
+"""The model's equations, plainly. `kernel` is the same likelihood, compiled.
+
+X = alpha x0 + x0^beta Z (Heffernan and Tawn 2004), where Z has delta-Laplace margins and a Gaussian
+copula (Ross, Shooter and Jonathan 2020, section 0.1).
+"""
 
 from dataclasses import dataclass
 from functools import cache
@@ -9,31 +13,26 @@ from numpy.polynomial import chebyshev
 from scipy import special
 from scipy.linalg import solve_triangular
 
-from evx_hpc.arrays import Floats
+from evx_hpc.arrays import Floats, Ints
 from evx_hpc.dependence.conditional.layout import ParameterLayout, Profile
 from evx_hpc.dependence.events.events import Places
 
-LEAST_DELTA, GREATEST_DELTA = (
-    0.4,
-    5.0,
-)  # wider than the prior, as a maximum of the likelihood can be
+LEAST_DELTA, GREATEST_DELTA = 0.4, 5.0  # wider than the prior, as the likelihood's maximum can be
 TERMS = 14  # of the series for the score, in each of its two arguments
 UNDERFLOW = 600.0  # exp(-x) is near the smallest double
 TABLE_DELTAS, TABLE_SCORES, GREATEST_SCORE = 161, 513, 8.0
-
 JITTER = 1e-10  # keeps the correlation of a very smooth field positive definite
 
 
 def scale(delta: Floats) -> Floats:
-    """kappa"""
+    """kappa, which gives the delta-Laplace distribution a standard deviation of 1."""
     return np.asarray(np.sqrt(special.gamma(1 / delta) / special.gamma(3 / delta)))
 
 
 def log_density(value: Floats, delta: Floats) -> Floats:
     kappa = scale(delta)
-    return np.asarray(
-        np.log(delta / (2 * kappa)) - special.gammaln(1 / delta) - abs(value / kappa) ** delta
-    )
+    constant: Floats = np.log(delta / (2 * kappa)) - special.gammaln(1 / delta)
+    return constant - abs(value / kappa) ** delta
 
 
 def score(value: Floats, delta: Floats) -> Floats:
@@ -57,9 +56,8 @@ def value_at(scores: Floats, delta: Floats) -> Floats:
 def tabulated_value_at(scores: Floats, delta: Floats) -> Floats:
     """`value_at` for (n, sites) scores and (sites,) deltas, to about 1e-4 and far sooner."""
     table = _values()
-    row, part = _cell(
-        np.log(delta / LEAST_DELTA) / np.log(GREATEST_DELTA / LEAST_DELTA), len(table)
-    )
+    share = np.log(delta / LEAST_DELTA) / np.log(GREATEST_DELTA / LEAST_DELTA)
+    row, part = _cell(share, len(table))
     rows = (table[row] + part[:, None] * (table[row + 1] - table[row])).ravel()
     column, part = _cell(abs(scores) / GREATEST_SCORE, TABLE_SCORES)
     column += TABLE_SCORES * np.arange(delta.size)
@@ -89,7 +87,7 @@ def _values() -> Floats:
     return value_at(np.linspace(0, GREATEST_SCORE, TABLE_SCORES), delta[:, None])
 
 
-def _cell(share: Floats, points: int) -> tuple["np.typing.NDArray[np.intp]", Floats]:
+def _cell(share: Floats, points: int) -> tuple[Ints, Floats]:
     place = share * (points - 1)
     index = np.clip(place.astype(np.intp), 0, points - 2)
     return index, place - index
@@ -131,7 +129,7 @@ class ConditionalModel:
         return self.values(given, normal @ self.factor.T)
 
     def log_likelihood(self, given: Floats, values: Floats) -> Floats:
-        """(events,) the sum of log f_j, and the copula's part."""
+        """(events,) the sum of log f_j, and the copula's part (Shooter et al. 2020, eq. 6)."""
         spread, scores = self.spread(given), self.scores(given, values)
         residual = (values - self.mean(given)) / spread
         margins = log_density(residual, self.at.delta) - np.log(spread)
@@ -160,9 +158,8 @@ def residual_correlation(distance: Floats, between: Floats, reach: float, power:
     """
     own, pair = (-np.expm1(-((each / reach) ** power)) for each in (distance, between))
     deviation = np.sqrt(own * (2 - own))
-    return np.asarray(
-        (own[:, None] + own - np.outer(own, own) - pair) / np.outer(deviation, deviation)
-    )
+    covariance = own[:, None] + own - np.outer(own, own) - pair
+    return np.asarray(covariance / np.outer(deviation, deviation))
 
 
 def _factor(matrix: Floats) -> Floats:

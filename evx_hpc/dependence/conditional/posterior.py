@@ -10,7 +10,7 @@ from evx_hpc.dependence.conditional import kernel
 from evx_hpc.dependence.conditional.layout import ParameterLayout
 from evx_hpc.dependence.conditional.model import ConditionalModel, score_series
 from evx_hpc.dependence.conditional.sample import ExtremeEvents
-from evx_hpc.dependence.conditional.two_stages import TwoStages, filled, ridge
+from evx_hpc.dependence.conditional.two_stages import TwoStages, imputed
 from evx_hpc.dependence.inference.metropolis import LogDensity
 
 
@@ -36,20 +36,17 @@ class Posterior:
         likelihood = self._full_likelihood(values) if self.full else self._staged_likelihood()
         return lambda parameters: likelihood(parameters) if self.allows(parameters) else -np.inf
 
-    def filled(self, parameters: Floats, values: Floats, random: np.random.Generator) -> Floats:
+    def imputed(self, parameters: Floats, values: Floats, random: np.random.Generator) -> Floats:
         """Fresh draws of the unseen values, which only the full likelihood needs."""
         if not (self.full and self.sample.unseen.any()):
             return values
-        return filled(self.sample, self.model(parameters), values, random)
+        return imputed(self.sample, self.model(parameters), values, random)
 
     def rough_covariance(self, parameters: Floats, values: Floats) -> Floats:
         """From the outer product of the events' slopes, and the widths of the priors."""
         low, high = self.layout.bounds
-        steps = (
-            1e-4
-            * np.where(parameters > (low + high) / 2, -1, 1)
-            * np.append(np.ones(parameters.size - 2), parameters[-2:])
-        )
+        inwards = np.where(parameters > (low + high) / 2, -1, 1)
+        steps = 1e-4 * inwards * np.append(np.ones(parameters.size - 2), parameters[-2:])
         first = 0 if self.full else parameters.size - 2
         here, *there = (
             self.model(each).log_likelihood(self.sample.given, values)
@@ -75,7 +72,7 @@ class Posterior:
         return likelihood
 
     def _staged_likelihood(self) -> LogDensity:
-        sample, stages, (centre, precision) = self.sample, self.stages, ridge(self.layout)
+        sample, stages, (centre, precision) = self.sample, self.stages, self.layout.ridge
         values = _rows(np.where(sample.calm, sample.ceiling, np.nan_to_num(sample.values)))
         fixed = *self._weights, score_series(), self._given, values, _rows(~sample.unseen * 1.0)
         calm = np.flatnonzero(sample.calm.T).astype(np.int32)
@@ -104,9 +101,8 @@ class Posterior:
     def _distances(self) -> Floats:
         sample = self.sample
         between = np.delete(np.delete(sample.places.distances, sample.site, 0), sample.site, 1)
-        return np.ascontiguousarray(
-            np.log((between + np.diag(sample.distance)) / self.layout.reach)
-        )
+        distances = between + np.diag(sample.distance)
+        return np.ascontiguousarray(np.log(distances / self.layout.reach))
 
     @cached_property
     def _constraints(self) -> tuple[Floats, Floats, Floats, float]:

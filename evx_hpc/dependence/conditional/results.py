@@ -1,31 +1,26 @@
 """What is reported of a fit: profiles against distance, checks, notes and warnings."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.special import ndtri
 
 from evx_hpc.arrays import Bools, Floats, Ints
-from evx_hpc.config.schema import Dependence
 from evx_hpc.dependence.conditional.layout import MEANINGS, ParameterLayout, Profile, is_supported
 from evx_hpc.dependence.conditional.model import conditional_mean, conditional_spread
 from evx_hpc.dependence.conditional.posterior import Posterior
 from evx_hpc.dependence.conditional.sample import ExtremeEvents
-from evx_hpc.dependence.events.events import without_effect
-from evx_hpc.dependence.family import Labelled, with_limits
+from evx_hpc.dependence.family import Group, Labelled, spaced_draws, with_limits
 from evx_hpc.dependence.margins.scales import from_laplace, to_laplace
 
 DISTANCE = "distance from the conditioning site"
 PROBABILITIES = np.array([0.95, 0.999])  # of the conditioning values; the same for every fit
 BETWEEN_NODES = 4
-
 REPLICATES = 400
 RARER = np.array([1, 4, 10])  # than the threshold: the levels whose joint exceedances are counted
 FEWEST_ABOVE = 10
 QUANTILES = 99
 FEWEST_PAIRED = 5
-
-MAX_STABLE_KEYS = ("neighbours", "hurst", "isotropic")
 EXTRAPOLATED = 1.1  # times the farthest node's distance
 MOST_OUTSIDE = 1 / 3  # of the rates; far more than 5%, since nearby sites stray together
 VAGUE = (
@@ -34,7 +29,7 @@ VAGUE = (
 )
 
 
-def profiles(posterior: Posterior, draws: Floats) -> dict[str, Labelled]:
+def profiles(posterior: Posterior, draws: Floats) -> Group:
     layout, nodes = posterior.layout, posterior.layout.nodes
     distance = np.linspace(nodes[0], nodes[-1], BETWEEN_NODES * (nodes.size - 1) + 1)
     on_rays = [layout.profile(draws, distance, np.full(distance.size, b)) for b in layout.bearings]
@@ -56,13 +51,11 @@ def profiles(posterior: Posterior, draws: Floats) -> dict[str, Labelled]:
     return group
 
 
-def rays(layout: ParameterLayout) -> dict[str, Labelled]:
+def rays(layout: ParameterLayout) -> Group:
     return {"ray": Labelled(("ray",), layout.bearings, "bearing, clockwise from north", "degree")}
 
 
-def exceedances(
-    posterior: Posterior, draws: Floats, random: np.random.Generator
-) -> dict[str, Labelled]:
+def exceedances(posterior: Posterior, draws: Floats, random: np.random.Generator) -> Group:
     """P(X_j > x | X_0 > x), in the data and in replicates that have the data's x0 and gaps."""
     sample = posterior.sample
     levels = sample.threshold + np.log(RARER)
@@ -75,10 +68,8 @@ def exceedances(
             passed = counted & (values > levels[:, None, None])
             return np.asarray(passed.sum(axis=1) / counted.sum(axis=1))
 
-    chosen = draws[np.linspace(0, len(draws) - 1, REPLICATES).astype(int)]
-    simulated = np.array(
-        [rates(posterior.model(d).simulated(sample.given, random)) for d in chosen]
-    )
+    models = map(posterior.model, spaced_draws(draws, REPLICATES))
+    simulated = np.array([rates(model.simulated(sample.given, random)) for model in models])
     along, meaning = ("probability", "remote"), "share of exceedances that the remote site shares"
     probability = np.round(1 - from_laplace(levels), 12)
     return {
@@ -89,11 +80,12 @@ def exceedances(
     }
 
 
-def residuals(posterior: Posterior, draws: Floats) -> dict[str, Labelled]:
+def residuals(posterior: Posterior, draws: Floats) -> Group:
     """Normal scores under the posterior mean, of the values that were seen."""
     sample, model = posterior.sample, posterior.model(draws.mean(axis=0))
     scores = model.scores(sample.given, sample.values)
     shares = (np.arange(QUANTILES) + 1) / (QUANTILES + 1)
+    quantiles, pair = np.nanquantile(scores, shares, axis=0), ("pair",)
     first, second = np.triu_indices(scores.shape[1], 1)
     fitted = (model.factor @ model.factor.T)[first, second]
     observed = _correlations(np.nan_to_num(scores), ~sample.unseen)[first, second]
@@ -102,13 +94,9 @@ def residuals(posterior: Posterior, draws: Floats) -> dict[str, Labelled]:
         "given": Labelled(("event",), sample.given, "conditioning value on the Laplace scale", "1"),
         "score": Labelled(("event", "remote"), scores, "normal score of the residual", "1"),
         "normal": Labelled(("normal",), ndtri(shares), "standard normal quantile", "1"),
-        "score_quantile": Labelled(
-            ("normal", "remote"), np.nanquantile(scores, shares, axis=0), "quantile of score", "1"
-        ),
-        "fitted_correlation": Labelled(("pair",), fitted, "fitted correlation of scores", "1"),
-        "observed_correlation": Labelled(
-            ("pair",), observed, "observed correlation of scores", "1"
-        ),
+        "score_quantile": Labelled(("normal", "remote"), quantiles, "quantile of score", "1"),
+        "fitted_correlation": Labelled(pair, fitted, "fitted correlation of scores", "1"),
+        "observed_correlation": Labelled(pair, observed, "observed correlation of scores", "1"),
     }
 
 
@@ -119,13 +107,12 @@ def _correlations(scores: Floats, seen: Bools) -> Floats:
     count[count < FEWEST_PAIRED] = np.nan
     mean = scores.T @ weight / count
     variance = (scores**2).T @ weight / count - mean**2
+    covariance = scores.T @ scores / count - mean * mean.T
     with np.errstate(invalid="ignore", divide="ignore"):
-        return np.asarray(
-            (scores.T @ scores / count - mean * mean.T) / (variance * variance.T) ** 0.5
-        )
+        return np.asarray(covariance / (variance * variance.T) ** 0.5)
 
 
-def _remote(sample: ExtremeEvents) -> dict[str, Labelled]:
+def _remote(sample: ExtremeEvents) -> Group:
     return {
         "remote": Labelled(("remote",), np.array(sample.names), "name of the remote site"),
         "distance": Labelled(("remote",), sample.distance, DISTANCE, sample.places.unit),
@@ -158,36 +145,30 @@ def notes(
     return [sentence for sentence, applies in said.items() if applies]
 
 
-def on_settings(settings: Dependence) -> list[str]:
-    return without_effect(settings, MAX_STABLE_KEYS, "on the conditional model")
-
-
-def on_support(sample: ExtremeEvents, layout: ParameterLayout, together: Ints) -> list[str]:
+def node_warnings(sample: ExtremeEvents, layout: ParameterLayout, together: Ints) -> Iterator[str]:
     both, along = layout.weights(sample.distance, sample.bearing)
-    warnings = []
     if not is_supported(along):
-        warnings.append(
+        yield (
             f"The sites do not pin down all {layout.nodes.size} nodes, so parts of the profiles, "
             "and joint rates that use them, reflect the prior. Lower 'dependence.nodes', or leave "
             "it out."
         )
     elif not is_supported(both):
-        warnings.append(
+        yield (
             f"The sites do not pin down every node on all {layout.rays} rays, so alpha and beta "
             "there, and joint rates that use them, reflect the prior. Lower 'dependence.rays' or "
             "'dependence.nodes'."
         )
     widest = sample.places.distances[np.ix_(together, together)].max()
     if widest > EXTRAPOLATED * layout.nodes[-1]:
-        warnings.append(
+        yield (
             f"The sites of the joint rates are up to {widest:.4g} apart, but the fit reaches only "
             f"{layout.nodes[-1]:.4g}. Dependence is held constant beyond that, which is likely to "
             "overstate joint rates. Choose a 'dependence.site' at the edge."
         )
-    return warnings
 
 
-def on_fit(exceedances: Mapping[str, Labelled]) -> list[str]:
+def fit_warnings(exceedances: Group) -> list[str]:
     observed, low, high = (
         exceedances[name].values for name in ("observed", "simulated_lower", "simulated_upper")
     )

@@ -66,6 +66,11 @@ class ExtremeEvents:
     def calm(self) -> Bools:
         return np.isfinite(self.ceiling)
 
+    def guessed(self) -> Floats:
+        """The values, with something allowed in place of each unseen one."""
+        guess = np.minimum(np.nanmean(self.values, axis=0), self.ceiling)
+        return np.where(self.unseen, guess, self.values)
+
 
 def _check_places(places: Places) -> None:
     if len(places) < 2:

@@ -12,12 +12,12 @@ import numpy as np
 from scipy import linalg, optimize, special
 
 from evx_hpc.arrays import Floats
-from evx_hpc.dependence.conditional import model as delta_laplace
 from evx_hpc.dependence.conditional.layout import ParameterLayout, Profile
 from evx_hpc.dependence.conditional.model import (
     ConditionalModel,
     conditional_mean,
     conditional_spread,
+    log_density,
     score,
 )
 from evx_hpc.dependence.conditional.sample import ExtremeEvents
@@ -29,7 +29,6 @@ SEARCH = {  # start, least, greatest: wider than the priors, so that the maximum
     "sigma": (1, 1e-3, 4),
     "delta": (1.5, 0.45, 4.5),
 }
-RIDGE = 0.25  # over the squared width of a prior; it only places what the data leave free
 ROUNDED = 0.02  # standard deviations over which the density's cusp is rounded, for its slopes
 STEP = 1e-5
 LENT_EVENTS = 3  # with independent sites, which keep the sandwich of few events invertible
@@ -41,13 +40,11 @@ IMPUTATIONS = 20  # to settle, and as many again to keep
 @dataclass(frozen=True)
 class TwoStages:
     best: Floats  # (parameters,) the estimate
-    curvature: Floats  # Chandler and Bate's matrix, for all but rho
+    curvature: Floats  # the matrix of Chandler and Bate (2007), for all but rho
     sites_weight: float  # a power for their likelihood, used where that matrix cannot be
     covariance: Floats  # of the same, once adjusted
     root: Floats  # (sites, sites) whose square is the sum over events of w w', under `best`
-    copula_weight: (
-        float  # the power that makes the copula's likelihood no narrower than it should be
-    )
+    copula_weight: float  # the power that keeps the copula's likelihood from being too narrow
 
     @classmethod
     def of(cls, sample: ExtremeEvents, layout: ParameterLayout) -> Self:
@@ -61,10 +58,10 @@ class TwoStages:
 def _adjustment(
     sample: ExtremeEvents, layout: ParameterLayout, sites: Floats
 ) -> tuple[Floats, float, Floats]:
-    """The first stage's curvature, weight and covariance."""
+    """The first stage's curvature, weight and covariance, after Chandler and Bate (2007)."""
     information, by_event = _information(sample, layout, sites)
     lower, events = np.linalg.cholesky(information), len(by_event)
-    variability = by_event.T @ by_event + np.diag(ridge(layout)[1])
+    variability = by_event.T @ by_event + np.diag(layout.ridge[1])
     sizes, vectors = np.linalg.eigh(np.linalg.solve(lower, np.linalg.solve(lower, variability).T))
     sizes = (events * sizes + LENT_EVENTS) / (events + LENT_EVENTS)
     axes = np.linalg.solve(lower.T, vectors)
@@ -77,18 +74,12 @@ def _adjustment(
     return np.eye(sites.size), 1 / inflation, inflation * plain
 
 
-def ridge(layout: ParameterLayout) -> tuple[Floats, Floats]:
-    """The centre and the precision of a very weak normal penalty, on all but rho."""
-    low, high = layout.bounds[:, :-2]
-    return (low + high) / 2, RIDGE / (high - low) ** 2
-
-
 def _terms(sample: ExtremeEvents, mean: Floats, spread: Floats, delta: Floats) -> Floats:
     """(events, sites) log f where seen, log F where calm, and 0 where missing."""
     calm = sample.calm
     residual = (np.where(calm, sample.ceiling, sample.values) - mean) / spread
-    terms = delta_laplace.log_density(np.hypot(residual, ROUNDED), delta) - np.log(spread)
-    terms[calm] = special.log_ndtr(delta_laplace.score(residual[calm], delta[np.nonzero(calm)[1]]))
+    terms = log_density(np.hypot(residual, ROUNDED), delta) - np.log(spread)
+    terms[calm] = special.log_ndtr(score(residual[calm], delta[np.nonzero(calm)[1]]))
     return np.where(sample.unseen & ~calm, 0, terms)
 
 
@@ -114,7 +105,7 @@ def _weights(sample: ExtremeEvents, layout: ParameterLayout) -> list[Floats]:
 
 
 def _best_for_sites(sample: ExtremeEvents, layout: ParameterLayout) -> Floats:
-    weights, (centre, precision) = _weights(sample, layout), ridge(layout)
+    weights, (centre, precision) = _weights(sample, layout), layout.ridge
     start, low, high = np.repeat(list(SEARCH.values()), [w.shape[1] for w in weights], axis=0).T
 
     def loss(sites: Floats) -> tuple[float, Floats]:
@@ -143,7 +134,7 @@ def _information(
     weights = _weights(sample, layout)
     pairs = list(zip(_slopes(sample, weights, sites)[1], weights, strict=True))
     blocks = [[w.T * (s * t).sum(axis=0) @ v for t, v in pairs] for s, w in pairs]
-    return np.block(blocks) + np.diag(ridge(layout)[1]), np.hstack([s @ w for s, w in pairs])
+    return np.block(blocks) + np.diag(layout.ridge[1]), np.hstack([s @ w for s, w in pairs])
 
 
 def _model(sample: ExtremeEvents, layout: ParameterLayout, parameters: Floats) -> ConditionalModel:
@@ -155,9 +146,9 @@ def _best_for_copula(
 ) -> tuple[Floats, Floats, Floats]:
     """All parameters, the scores of several completed samples, and the last of those samples.
 
-    Unseen values are drawn, and rho is fitted, in turn: stochastic EM.
+    Unseen values are drawn, and rho is fitted, in turn: stochastic EM (Celeux and Diebolt 1985).
     """
-    random, values, kept = np.random.default_rng(0), guessed(sample), []
+    random, values, kept = np.random.default_rng(0), sample.guessed(), []
 
     def at(point: Floats) -> Floats:
         return np.append(sites, [np.exp(point[0]), point[1]])
@@ -168,7 +159,7 @@ def _best_for_copula(
     start = np.array([np.log(min(layout.nodes[-1] / layout.reach, 0.5)), 0.5])
     for number in range(2 * IMPUTATIONS if sample.unseen.any() else 1):
         model = _model(sample, layout, at(start))
-        values = filled(sample, model, values, random)
+        values = imputed(sample, model, values, random)
         kept.append(model.scores(sample.given, values))
         if number % 4 == 0:
             start = optimize.minimize(loss, start, (kept[-1],), bounds=[(-20, 0), (0.02, 0.995)]).x
@@ -205,13 +196,7 @@ def _copula_inflation(
     return float(max(most, 1) / np.mean(~sample.unseen) ** 2)
 
 
-def guessed(sample: ExtremeEvents) -> Floats:
-    """The sample's values, with something allowed in place of each unseen one."""
-    guess = np.minimum(np.nanmean(sample.values, axis=0), sample.ceiling)
-    return np.where(sample.unseen, guess, sample.values)
-
-
-def filled(
+def imputed(
     sample: ExtremeEvents, model: ConditionalModel, values: Floats, random: np.random.Generator
 ) -> Floats:
     """Gibbs updates of the unseen values, whose scores are normal given those of the rest."""

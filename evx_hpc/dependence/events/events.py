@@ -1,6 +1,5 @@
 """Events: storms or satellite passes, each seen at many sites. The input of a dependence model."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Self
@@ -8,15 +7,13 @@ from typing import Self
 import numpy as np
 
 from evx_hpc.arrays import Bools, Floats, Ints
-from evx_hpc.config.schema import Dependence
 from evx_hpc.data.peaks import Response
 from evx_hpc.data.sites import EARTH_RADIUS
 from evx_hpc.errors import InputError
 from evx_hpc.text import visible
 
 KM_PER_DEGREE = round(EARTH_RADIUS * np.pi / 180, 1)
-
-MOST_NAMED = 4
+MOST_NAMED = 4  # sites in one message
 
 
 @dataclass(frozen=True)
@@ -95,17 +92,3 @@ def about_site(events: Events, site: int) -> str:
 
 def refusal(events: Events, site: int, problem: str, remedy: str) -> InputError:
     return InputError(f"{about_site(events, site)} {problem}. {remedy}")
-
-
-def margin_uncertainty(source: str) -> str:
-    """The conditional model takes the margins as known, and says so itself."""
-    return f"A max-stable model takes their uncertainty from {source}."
-
-
-def without_effect(settings: Dependence, keys: Iterable[str], reason: str) -> list[str]:
-    """A warning for each of these keys that is not at its default."""
-    return [
-        f"'dependence.{key}' has no effect {reason}."
-        for key in keys
-        if getattr(settings, key) != Dependence.model_fields[key].default
-    ]

@@ -1,10 +1,11 @@
 """From storm peaks to events: each storm block, with each site's largest peak, calm or gap.
 
 The peaks keep how long each site was observed, but not when. That gives the number of blocks
-that a site missed, and they are most likely to be its longest silences.
+that a site missed, and they are most likely to be its longest runs without a peak.
 """
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
@@ -18,85 +19,8 @@ from evx_hpc.dependence.events.events import Events, Places
 from evx_hpc.dependence.events.selection import most_sites, named_sites, spread_out, sub_grid
 from evx_hpc.errors import InputError
 
-LONG_SILENCE = 10  # mean gaps between a site's peaks; chance gives this once in 20,000
-
+LONG_RUN = 10  # mean gaps between a site's peaks; chance gives this once in 20,000
 SPARSE = 0.25  # of the usual number of peaks; a location with fewer is a poor choice
-
-
-@dataclass(frozen=True)
-class MissingPeaks:
-    present: Bools  # (events, sites) where there is a peak
-    calm: Bools  # (events, sites)
-    per_year: float  # events
-
-    @classmethod
-    def of(cls, peaks: Peaks, locations: Ints, present: Bools) -> Self:
-        years, calm = peaks.years[locations], ~present
-        if rate := _rate_if_complete(peaks):
-            return cls(present, np.zeros_like(present), rate)
-        per_year = peaks.storms / float(peaks.years.max())
-        if peaks.time_step is not None:
-            # Buoys that follow one another cover more years together than any does alone.
-            per_year = min(per_year, float(np.min(_blocks_in_service(present) / years)))
-        for site, missed in enumerate(peaks.storms - per_year * years):
-            calm[_longest_silences(present[:, site], missed), site] = False
-        return cls(present, calm, per_year)
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        calm, unseen = self.calm.sum(), (~self.calm & ~self.present).sum()
-        notes = []
-        if calm:
-            notes.append(
-                f"A site with no peak in a block counts as calm, below all its peaks "
-                f"({calm:,} of {self.calm.size:,} cases)."
-            )
-        if unseen and calm:
-            notes.append(
-                "Where a site's record is shorter than the whole, its longest runs of blocks "
-                f"without a peak were assumed to be the time not observed ({unseen:,} cases)."
-            )
-        elif unseen:
-            notes.append(f"Missing peaks ({unseen:,}) count as not observed.")
-        return tuple(notes)
-
-    def warnings(self, probability: float) -> tuple[str, ...]:
-        share: Floats = self.calm.sum(axis=0) / (self.calm | self.present).sum(axis=0)
-        if not (count := int((share > probability).sum())):
-            return ()
-        return (
-            f"At {count:,} of {share.size:,} sites, up to {share.max():.0%} of the events are "
-            f"calm, more than 'dependence.probability' ({probability:g}). Calm events have no "
-            "order, so dependence is understated. Raise it, or choose a smaller 'data.area'.",
-        )
-
-
-def _rate_if_complete(peaks: Peaks) -> float | None:
-    """Events a year, if each absent peak shortened its site's record, as in a cube with gaps."""
-    count = np.bincount(peaks.location, minlength=len(peaks.sites))
-    years = peaks.years[count > 0]
-    rate = count[count > 0] / years
-    if np.ptp(years) > 1e-5 * years.max() and np.ptp(rate) < 1e-5 * rate.max():
-        return float(rate.mean())
-    return None
-
-
-def _blocks_in_service(present: Bools) -> Ints:
-    """(sites,) all blocks, less a first or last silence that is too long for chance."""
-    ends = np.array([present.argmax(axis=0), present[::-1].argmax(axis=0)])
-    mean_gap = (len(present) - ends.sum(axis=0)) / present.sum(axis=0)
-    # The floor allows for a calm season at a site that sees nearly every other storm.
-    out_of_service = ends > np.maximum(LONG_SILENCE * mean_gap, len(present) / 20)
-    return np.asarray(len(present) - (ends * out_of_service).sum(axis=0))
-
-
-def _longest_silences(present: Bools, missed: float) -> Bools:
-    """Whole runs without a peak, longest first, that together come nearest to `missed` blocks."""
-    run = np.cumsum(present)
-    length = np.bincount(run, ~present)
-    order = np.argsort(-length, kind="stable")
-    taken = order[np.cumsum(length[order]) - length[order] / 2 < missed]
-    return np.isin(run, taken) & ~present
 
 
 @dataclass(frozen=True)
@@ -121,31 +45,23 @@ class BasinEvents:
                 f"Where a site has several peaks in a block, the largest stands for them all "
                 f"({lesser:,} of {lesser + present.sum():,} peaks are the lesser ones)."
             )
-        silences = MissingPeaks.of(peaks, locations, present)
+        calm, per_year = _calm_and_rate(peaks, locations, present)
 
         def at_peaks(values: Floats) -> Floats:
             return np.where(present, values[peak], np.nan).astype(float)
 
         events = Events(
             at_peaks(peaks.value),
-            silences.calm,
+            calm,
             places,
             None if peaks.direction is None else at_peaks(peaks.direction),
-            silences.per_year,
+            per_year,
             peaks.response,
             peaks.source,
-            (*peaks.notes, *notes, *silences.notes),
-            (*peaks.warnings, *silences.warnings(settings.probability)),
+            (*peaks.notes, *notes, *_calm_notes(calm, present)),
+            (*peaks.warnings, *_calm_warnings(calm, present, settings.probability)),
         )
         return cls(events, locations, peak)
-
-
-def _check_several(peaks: Peaks) -> None:
-    if peaks.location.min() == peaks.location.max():
-        raise InputError(
-            f"{peaks.source}: there is only one site, and dependence needs two or more. Give data "
-            "with several positions, or a table with a column for each site and data.sites."
-        )
 
 
 def position_names(lon: Floats, lat: Floats) -> tuple[str, ...]:
@@ -160,7 +76,11 @@ def position_names(lon: Floats, lat: Floats) -> tuple[str, ...]:
 
 
 def _chosen(peaks: Peaks, settings: Dependence) -> tuple[Ints, Places, list[str]]:
-    _check_several(peaks)
+    if peaks.location.min() == peaks.location.max():
+        raise InputError(
+            f"{peaks.source}: there is only one site, and dependence needs two or more. Give data "
+            "with several positions, or a table with a column for each site and data.sites."
+        )
     sites, most = peaks.sites, most_sites(settings)
     count = np.bincount(peaks.location, minlength=len(sites))
     wet = np.flatnonzero(count)
@@ -203,3 +123,71 @@ def _largest(peaks: Peaks, locations: Ints) -> tuple[Ints, int]:
     peak = np.full((peaks.storms, locations.size), -1)
     peak.flat[entries] = index[first]
     return peak, index.size - first.size
+
+
+def _calm_and_rate(peaks: Peaks, locations: Ints, present: Bools) -> tuple[Bools, float]:
+    """(events, sites) where the lack of a peak is a calm and not a gap, and the events a year."""
+    if rate := _rate_if_complete(peaks):
+        return np.zeros_like(present), rate
+    years, calm = peaks.years[locations], ~present
+    per_year = peaks.storms / float(peaks.years.max())
+    if peaks.time_step is not None:
+        # Buoys that follow one another cover more years together than any does alone.
+        per_year = min(per_year, float(np.min(_blocks_in_service(present) / years)))
+    for site, missed in enumerate(peaks.storms - per_year * years):
+        calm[_longest_runs(present[:, site], missed), site] = False
+    return calm, per_year
+
+
+def _rate_if_complete(peaks: Peaks) -> float | None:
+    """Events a year, if each absent peak shortened its site's record, as in a cube with gaps."""
+    count = np.bincount(peaks.location, minlength=len(peaks.sites))
+    years = peaks.years[count > 0]
+    rate = count[count > 0] / years
+    if np.ptp(years) > 1e-5 * years.max() and np.ptp(rate) < 1e-5 * rate.max():
+        return float(rate.mean())
+    return None
+
+
+def _blocks_in_service(present: Bools) -> Ints:
+    """(sites,) all blocks, less a first or last run without a peak that is too long for chance."""
+    ends = np.array([present.argmax(axis=0), present[::-1].argmax(axis=0)])
+    mean_gap = (len(present) - ends.sum(axis=0)) / present.sum(axis=0)
+    # The floor allows for a calm season at a site that sees nearly every other storm.
+    out_of_service = ends > np.maximum(LONG_RUN * mean_gap, len(present) / 20)
+    return np.asarray(len(present) - (ends * out_of_service).sum(axis=0))
+
+
+def _longest_runs(present: Bools, missed: float) -> Bools:
+    """Whole runs without a peak, longest first, that together come nearest to `missed` blocks."""
+    run = np.cumsum(present)
+    length = np.bincount(run, ~present)
+    order = np.argsort(-length, kind="stable")
+    taken = order[np.cumsum(length[order]) - length[order] / 2 < missed]
+    return np.isin(run, taken) & ~present
+
+
+def _calm_notes(calm: Bools, present: Bools) -> Iterator[str]:
+    unseen = (~calm & ~present).sum()
+    if calm.any():
+        yield (
+            f"A site with no peak in a block counts as calm, below all its peaks "
+            f"({calm.sum():,} of {calm.size:,} cases)."
+        )
+    if unseen and calm.any():
+        yield (
+            "Where a site's record is shorter than the whole, its longest runs of blocks "
+            f"without a peak were assumed to be the time not observed ({unseen:,} cases)."
+        )
+    elif unseen:
+        yield f"Missing peaks ({unseen:,}) count as not observed."
+
+
+def _calm_warnings(calm: Bools, present: Bools, probability: float) -> Iterator[str]:
+    share: Floats = calm.sum(axis=0) / (calm | present).sum(axis=0)
+    if count := int((share > probability).sum()):
+        yield (
+            f"At {count:,} of {share.size:,} sites, up to {share.max():.0%} of the events are "
+            f"calm, more than 'dependence.probability' ({probability:g}). Calm events have no "
+            "order, so dependence is understated. Raise it, or choose a smaller 'data.area'."
+        )

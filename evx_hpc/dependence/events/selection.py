@@ -11,7 +11,6 @@ from evx_hpc.errors import InputError, suggestion
 from evx_hpc.text import visible
 
 USUALLY_TOGETHER = 5
-
 MOST_CONDITIONAL, MOST_MAX_STABLE = 30, 100
 MOST_OBLONG = 3.2  # the cells of a sub-grid, as their length over their width
 

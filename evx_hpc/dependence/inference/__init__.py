@@ -1,1 +1,1 @@
-"""TODO."""
+"""MCMC: `metropolis` makes the steps, and `chains` runs them until they converge."""

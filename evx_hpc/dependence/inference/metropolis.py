@@ -25,6 +25,7 @@ class Walker:
     covariance: Floats  # (k, k)
     weight: float  # the steps that `mean` and `covariance` stand for
     scale: float  # of joint steps, relative to `covariance`
+    unseen: Floats | None = None  # the present draws of any missing and calm values
 
     @classmethod
     def at(cls, position: Floats, steps: Floats, covariance: Floats | None = None) -> Self:
@@ -57,9 +58,9 @@ def within_gibbs(
 def adaptive(
     density: LogDensity, walker: Walker, count: int, random: np.random.Generator
 ) -> tuple[Walker, Floats]:
-    """Joint updates, shaped by the path so far, and the (count, k) positions after each.
+    """Joint updates (Roberts and Rosenthal 2009), and the (count, k) positions after each.
 
-    The adaptation fades as the path grows, so the chain keeps the right distribution.
+    The path so far shapes them. That fades as it grows, so the chain keeps the right distribution.
     """
     size, here = walker.position.size, density(walker.position)
     path = np.empty((count, size))
@@ -85,12 +86,12 @@ def _adapted(walker: Walker, path: Floats, accepted: int) -> Walker:
     share, departure = len(path) / weight, path - walker.mean
     shift = share * departure.mean(axis=0)
     covariance = (1 - share) * walker.covariance + departure.T @ departure / weight
+    growth = np.exp(2 * share**0.6 * (accepted / len(path) - JOINT_ACCEPTANCE))
     return replace(
         walker,
         position=path[-1].copy(),
         mean=walker.mean + shift,
         covariance=covariance - np.outer(shift, shift),
         weight=weight,
-        scale=walker.scale
-        * float(np.exp(2 * share**0.6 * (accepted / len(path) - JOINT_ACCEPTANCE))),
+        scale=walker.scale * float(growth),
     )

@@ -12,8 +12,9 @@ import numpy as np
 
 from evx_hpc.arrays import Floats, Ints
 from evx_hpc.data.sectors import ALL
-from evx_hpc.dependence.events.events import Events, margin_uncertainty
+from evx_hpc.dependence.events.events import Events
 from evx_hpc.dependence.events.from_peaks import BasinEvents
+from evx_hpc.dependence.margins.scales import Margins, margin_uncertainty
 from evx_hpc.errors import InputError
 from evx_hpc.marginal import pareto
 from evx_hpc.marginal.covariates.sample import exceeds
@@ -27,8 +28,7 @@ from evx_hpc.text import visible
 BODY_KNOTS = 65
 HALVINGS = 24
 LEAST_CHANCE = 1e-300
-
-MOST_DRAWS, AT_A_TIME = 50, 10
+MOST_DRAWS, AT_A_TIME = 50, 10  # the first is a multiple of the second
 MATCHED_PERIODS = np.outer(10.0 ** np.arange(-2, 7), [1, 2, 5]).ravel()  # years
 MATCHED_SHARE = 0.5  # of a site's peaks; lower levels are left to the data
 RAREST = 0.01  # in the whole record: a peak near a fitted endpoint must not outweigh the rest
@@ -37,12 +37,18 @@ BELOW_ONE = 1 - 1e-7  # in single precision too
 
 @dataclass(frozen=True)
 class Tails:
-    """Each is (bins,), for the site's covariate bins."""
+    """Each array is (bins,), for the covariate bins that the site's events fall in."""
 
     threshold: Floats
     shape: Floats
     scale: Floats
     exceeding: float  # the share of observed events that are above their threshold
+
+    @classmethod
+    def of(cls, parameters: Parameters, site: int, bins: Ints, exceeding: float) -> Self:
+        fields = parameters.threshold, parameters.shape, parameters.scale
+        threshold, shape, scale = (field[site].ravel()[bins].astype(float) for field in fields)
+        return cls(threshold, shape, scale, float(exceeding))
 
 
 @dataclass(frozen=True)
@@ -98,9 +104,8 @@ class BasinSite:
         own, matched = knots[:, np.append(True, rising)]
         return replace(self, own=own, matched=matched)
 
-    def chance_above(self, level: float) -> Floats:
-        """(events,)"""
-        own = _bent(np.array(level), self.matched, self.own)
+    def chance_above(self, level: Floats) -> Floats:
+        own = _bent(level, self.matched, self.own)
         return self._chance_above(own, np.arange(self.tails.threshold.size))[self.bin]
 
     def level(self, chance: Floats, event: Ints) -> Floats:
@@ -131,30 +136,23 @@ def _bent(level: Floats, knots: Floats, to: Floats) -> Floats:
     return level + np.interp(level, knots, to - knots)
 
 
-@dataclass(frozen=True)
-class BasinMargins:
-    sites: tuple[BasinSite, ...]
-    chance: Floats
-    draws: Floats
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
-
+class BasinMargins(Margins):
     @classmethod
     def of(
-        cls, gathered: BasinEvents, model: FittedModel, ensemble: Ensemble | None, seed: int
+        cls, basin: BasinEvents, model: FittedModel, ensemble: Ensemble | None, seed: int
     ) -> Self:
-        events, locations = gathered.events, gathered.locations
+        events, locations = basin.events, basin.locations
         model, random = model.focused_on(locations), generator(seed, Stream.MARGINS)
-        levels, quality = _return_levels(model, gathered)
+        levels, quality = _return_levels(model, basin)
         central = model.parameters(locations)
-        bins, value = _bins(gathered, model, random), _untied(events.value, random)
+        bins, value = _bins(basin, model, random), _untied(events.value, random)
         with_peak = (~np.isnan(value)).sum(axis=0)
         observed = with_peak + events.calm.sum(axis=0)
 
         sites, used = [], []
         for site in range(locations.size):
             own, index = np.unique(bins[:, site], return_inverse=True)
-            tails = _tails(central, site, own, 0.0)
+            tails = Tails.of(central, site, own, 0.0)
             above = exceeds(value[:, site], tails.threshold[index]).sum()
             # Half an event more, so that neither the tail nor the body is ever empty.
             tails = replace(tails, exceeding=(above + 0.5) / (observed[site] + 1))
@@ -172,53 +170,45 @@ class BasinMargins:
             columns = []
             for site, (each, own) in enumerate(zip(sites, used, strict=True)):
                 share = min(each.tails.exceeding * change[site], each.with_peak)
-                columns.append(each.chance_of(value[:, site], _tails(parameters, site, own, share)))
+                tails = Tails.of(parameters, site, own, share)
+                columns.append(each.chance_of(value[:, site], tails))
             return np.where(events.calm, calm, np.transpose(columns))
 
-        least, members = RAREST / observed, min(ensemble.index.size, MOST_DRAWS) if ensemble else 0
-        chance = chances_under(central)
-        draws = np.empty((members, *chance.shape), np.float32)
-        for draw, member in zip(draws, _members(model, ensemble, locations), strict=False):
-            draw[:] = np.clip(chances_under(member), least, BELOW_ONE)
+        least, chance = RAREST / observed, chances_under(central)
+        members = _members(model, ensemble, locations) if ensemble else ()
+        resampled = (np.clip(chances_under(each), least, BELOW_ONE) for each in members)
+        draws: Floats = np.fromiter(resampled, (np.float32, chance.shape))
         warnings = _warnings(model, events, quality, int((chance == 0).sum()))
         chance = np.clip(chance, least, BELOW_ONE)
-        return cls(tuple(sites), chance, draws, _notes(events, members), warnings)
-
-    def chance_above(self, level: Floats) -> Floats:
-        pairs = zip(self.sites, level, strict=True)
-        return np.transpose([site.chance_above(each) for site, each in pairs])
-
-    def level(self, chance: Floats, event: Ints) -> Floats:
-        pairs = zip(self.sites, np.ascontiguousarray(chance.T), strict=True)
-        return np.transpose([site.level(each, event) for site, each in pairs])
+        return cls(tuple(sites), chance, draws, tuple(_notes(events, len(draws))), tuple(warnings))
 
 
-def _return_levels(model: FittedModel, gathered: BasinEvents) -> tuple[Floats, Ints]:
+def _return_levels(model: FittedModel, basin: BasinEvents) -> tuple[Floats, Ints]:
     """(sites, MATCHED_PERIODS) as in return_values.nc, and (sites,) quality flags."""
     request = Request(tuple(MATCHED_PERIODS), (0.5,), (ALL,), (ALL,), dissipation=False)
     where = ""
     if not model.failures:
-        values = return_values(model, request, chosen=gathered.locations)
+        values = return_values(model, request, chosen=basin.locations)
         if not (failed := values.quality & Quality.FIT_FAILED).any():
             return values.level[:, 0, 0], values.quality
-        where = f" at '{visible(gathered.events.places.names[failed.argmax()])}'"
+        where = f" at '{visible(basin.events.places.names[failed.argmax()])}'"
     raise InputError(
-        f"{gathered.events.source}: there are no fitted margins. "
+        f"{basin.events.source}: there are no fitted margins. "
         f"{meaning_of(Quality.FIT_FAILED, model, where)} Or set 'dependence.margins' to site."
     )
 
 
-def _bins(gathered: BasinEvents, model: FittedModel, random: np.random.Generator) -> Ints:
+def _bins(basin: BasinEvents, model: FittedModel, random: np.random.Generator) -> Ints:
     """(events, sites) of season and direction.
 
     A site with no peak takes those of the nearest that has one, or else of a peak of its own.
     """
-    present = gathered.peak >= 0
-    donor = gathered.peak.copy()
-    for site, distance in enumerate(gathered.events.places.distances):
+    present = basin.peak >= 0
+    donor = basin.peak.copy()
+    for site, distance in enumerate(basin.events.places.distances):
         lacking, order = np.flatnonzero(~present[:, site]), np.argsort(distance, kind="stable")
-        nearest = gathered.peak[lacking, order[present[lacking][:, order].argmax(axis=1)]]
-        own = random.choice(gathered.peak[present[:, site], site], lacking.size)
+        nearest = basin.peak[lacking, order[present[lacking][:, order].argmax(axis=1)]]
+        own = random.choice(basin.peak[present[:, site], site], lacking.size)
         donor[lacking, site] = np.where(nearest >= 0, nearest, own)
     bins = model.domain.periodic_bin(*model.peaks.angles(donor.ravel()), donor.size)
     return bins.reshape(donor.shape)
@@ -241,46 +231,36 @@ def _calm_chances(events: Events, sites: list[BasinSite], random: np.random.Gene
     return chance
 
 
-def _tails(parameters: Parameters, site: int, bins: Ints, exceeding: float) -> Tails:
-    fields = parameters.threshold, parameters.shape, parameters.scale
-    threshold, shape, scale = (field[site].ravel()[bins].astype(float) for field in fields)
-    return Tails(threshold, shape, scale, float(exceeding))
-
-
-def _members(
-    model: FittedModel, ensemble: Ensemble | None, locations: Ints
-) -> Iterator[Parameters]:
+def _members(model: FittedModel, ensemble: Ensemble, locations: Ints) -> Iterator[Parameters]:
     """A few at a time, to spare memory. The first ones take turns among any several thresholds."""
-    for first in range(0, ensemble.index.size, AT_A_TIME) if ensemble else ():
-        assert ensemble
+    for first in range(0, min(ensemble.index.size, MOST_DRAWS), AT_A_TIME):
         batch = ensemble.at(slice(first, first + AT_A_TIME)).parameters(model, locations)
         yield from (Parameters(*fields) for fields in zip(*batch.fields, strict=True))
 
 
-def _notes(events: Events, draws: int) -> tuple[str, ...]:
-    notes = [
+def _notes(events: Events, draws: int) -> Iterator[str]:
+    yield (
         "The margins are the fitted basin model: a GP above each peak's own threshold, and the "
         "observed peaks below it. Design values are its return levels for all directions and "
-        "seasons. 'evx-hpc run' checks that fit.",
-        margin_uncertainty(f"{draws} of its resamples")
-        if draws
-        else "Their uncertainty is left out, since there are too few resamples.",
-    ]
+        "seasons. 'evx-hpc run' checks that fit."
+    )
+    if draws:
+        yield margin_uncertainty(f"{draws} of its resamples")
+    else:
+        yield "Their uncertainty is left out, since there are too few resamples."
     if events.calm.any():
-        notes.append("Where a site is calm, its level is given as that of its lowest peaks.")
-    return tuple(notes)
+        yield "Where a site is calm, its level is given as that of its lowest peaks."
 
 
-def _warnings(model: FittedModel, events: Events, quality: Ints, beyond: int) -> tuple[str, ...]:
-    warnings = [each for each in general_warnings(model) if each not in events.warnings]
+def _warnings(model: FittedModel, events: Events, quality: Ints, beyond: int) -> Iterator[str]:
+    yield from (each for each in general_warnings(model) if each not in events.warnings)
     for flag in MEANINGS:
         if (flagged := np.flatnonzero(quality & flag)).size:
             first = visible(events.places.names[flagged[0]])
             where = f" at {flagged.size:,} of {quality.size:,} sites (first: '{first}')"
-            warnings.append(meaning_of(flag, model, where))
+            yield meaning_of(flag, model, where)
     if beyond:
-        warnings.append(
+        yield (
             f"Some peaks ({beyond:,}) lie above the fitted upper endpoint, and count as "
             f"{1 / RAREST:g} times rarer than once in the record. Check the marginal fit."
         )
-    return tuple(warnings)

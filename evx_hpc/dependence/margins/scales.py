@@ -9,7 +9,7 @@ from typing import Protocol, Self
 
 import numpy as np
 
-from evx_hpc.arrays import Floats, Ints
+from evx_hpc.arrays import Bools, Floats, Ints
 from evx_hpc.dependence.events.events import Events, about_site
 from evx_hpc.errors import InputError
 
@@ -20,29 +20,40 @@ TINY = 1e-15
 REMEDY = "If the values are as measured, set 'dependence.margins' to fitted."
 
 
-class Margins(Protocol):
-    """The distribution at each site in each event, which may vary with the event's covariates."""
+class SiteDistribution(Protocol):
+    """That of one site, which may vary with each event's covariates."""
 
-    @property
-    def chance(self) -> Floats:
-        """(events, sites) of exceeding what was seen, in (0, 1); NaN where not observed."""
+    def chance_above(self, level: Floats) -> Floats:
+        """(events,) of exceeding one level; or one chance, if all events are alike."""
 
-    @property
-    def draws(self) -> Floats:
-        """(draws, events, sites) `chance` under other plausible margins. None: (0, ...)."""
+    def level(self, chance: Floats, event: Ints) -> Floats:
+        """(n,) values that have these chances, given the covariates of (n,) events."""
 
-    @property
-    def notes(self) -> tuple[str, ...]:
-        """What the margins are, a sentence each."""
 
-    @property
-    def warnings(self) -> tuple[str, ...]: ...
+@dataclass(frozen=True)
+class Margins:
+    """Each kind of margins is a subclass, which only says how they are made."""
+
+    sites: tuple[SiteDistribution, ...]
+    chance: Floats  # (events, sites) of exceeding what was seen, in (0, 1); NaN where not observed
+    draws: Floats  # (draws, events, sites) `chance` under other plausible margins; may be empty
+    notes: tuple[str, ...]  # what the margins are, a sentence each
+    warnings: tuple[str, ...]
 
     def chance_above(self, level: Floats) -> Floats:
         """(events, sites) of exceeding (sites,) levels, given each event's covariates."""
+        chances = [site.chance_above(each) for site, each in zip(self.sites, level, strict=True)]
+        return np.broadcast_to(np.transpose(chances), self.chance.shape)
 
     def level(self, chance: Floats, event: Ints) -> Floats:
         """(n, sites) values that have these chances, given the covariates of (n,) events."""
+        pairs = zip(self.sites, np.ascontiguousarray(chance.T), strict=True)
+        return np.transpose([site.level(each, event) for site, each in pairs])
+
+
+def margin_uncertainty(source: str) -> str:
+    """The conditional model takes the margins as known, and says so itself."""
+    return f"A max-stable model takes their uncertainty from {source}."
 
 
 def to_frechet(chance: Floats) -> Floats:
@@ -70,8 +81,18 @@ class Scale:
     title: str
     lowest: float
     highest: float
-    chance: Callable[[Floats], Floats]
-    level: Callable[[Floats], Floats]
+    to_chance: Callable[[Floats], Floats]
+    to_level: Callable[[Floats], Floats]
+
+    def chance_above(self, level: Floats) -> Floats:
+        with np.errstate(divide="ignore", over="ignore"):
+            return self.to_chance(np.clip(level, self.lowest, self.highest) + 0.0)  # no minus zero
+
+    def level(self, chance: Floats, event: Ints) -> Floats:
+        return self.to_level(np.clip(chance, 1e-300, 1 - TINY))
+
+    def outside(self, value: Floats) -> Bools:
+        return (value < self.lowest) | (value > self.highest)
 
 
 def _complement(value: Floats) -> Floats:
@@ -85,18 +106,12 @@ SCALES = {
 }
 
 
-@dataclass(frozen=True)
-class DeclaredMargins:
-    scale: Scale
-    chance: Floats
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
-
+class DeclaredMargins(Margins):
     @classmethod
     def of(cls, events: Events, kind: str) -> Self:
         scale = SCALES[kind]
         _check_range(events, scale)
-        chance = _chance(scale, events.value)
+        chance = scale.chance_above(events.value)
         warnings = _check_distribution(events, scale, chance)
         notes = [f"The values are on the {scale.title} scale, as 'dependence.margins' says."]
         if (ends := (events.value == scale.lowest) | (events.value == scale.highest)).any():
@@ -108,26 +123,12 @@ class DeclaredMargins:
                 f"Values at the very end of the scale ({ends.sum():,}) were moved inside it, half "
                 "way to the site's nearest other value at most."
             )
-        return cls(scale, np.clip(chance, 1e-300, 1 - TINY), tuple(notes), warnings)
-
-    @property
-    def draws(self) -> Floats:
-        return np.empty((0, *self.chance.shape))
-
-    def chance_above(self, level: Floats) -> Floats:
-        return np.broadcast_to(_chance(self.scale, level), self.chance.shape).copy()
-
-    def level(self, chance: Floats, event: Ints) -> Floats:
-        return self.scale.level(np.clip(chance, 1e-300, 1 - TINY))
-
-
-def _chance(scale: Scale, value: Floats) -> Floats:
-    with np.errstate(divide="ignore", over="ignore"):
-        return scale.chance(np.clip(value, scale.lowest, scale.highest) + 0.0)  # no minus zero
+        sites, draws = (scale,) * len(events.places), np.empty((0, *chance.shape))
+        return cls(sites, np.clip(chance, 1e-300, 1 - TINY), draws, tuple(notes), warnings)
 
 
 def _check_range(events: Events, scale: Scale) -> None:
-    if (outside := (events.value < scale.lowest) | (events.value > scale.highest)).any():
+    if (outside := scale.outside(events.value)).any():
         event, site = np.argwhere(outside)[0]
         raise InputError(
             f"{about_site(events, site)} has the value {events.value[event, site]:g}, but the "
@@ -145,7 +146,7 @@ def _check_distribution(events: Events, scale: Scale, chance: Floats) -> tuple[s
     shares = np.array([0.1, 0.5, 0.9])
     seen, due = (
         ", ".join(f"{value:.3g}" for value in values)
-        for values in (np.nanquantile(events.value[:, site], shares), scale.level(1 - shares))
+        for values in (np.nanquantile(events.value[:, site], shares), scale.to_level(1 - shares))
     )
     finding = (
         f"the {scale.title} scale that 'dependence.margins' declares: its 10%, 50% and 90% points "
@@ -166,7 +167,7 @@ def _excess(chance: Floats) -> Floats:
 
 def _remedy(events: Events) -> str:
     for kind, scale in SCALES.items():
-        inside = not ((events.value < scale.lowest) | (events.value > scale.highest)).any()
-        if inside and _excess(_chance(scale, events.value)).max() <= 0:
+        inside = not scale.outside(events.value).any()
+        if inside and _excess(scale.chance_above(events.value)).max() <= 0:
             return f"The values look {scale.title}: if so, set 'dependence.margins' to {kind}."
     return REMEDY

@@ -1,6 +1,6 @@
 """Margins from each site alone: a GP above a threshold, and the empirical distribution below."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -8,7 +8,8 @@ import numpy as np
 
 from evx_hpc.arrays import Floats, Ints
 from evx_hpc.config.schema import Dependence
-from evx_hpc.dependence.events.events import Events, margin_uncertainty, named, refusal
+from evx_hpc.dependence.events.events import Events, named, refusal
+from evx_hpc.dependence.margins.scales import Margins, margin_uncertainty
 from evx_hpc.marginal import pareto
 from evx_hpc.marginal.streams import Stream, generator
 from evx_hpc.tasks import Mapper
@@ -18,7 +19,6 @@ FEWEST_EXCEEDANCES, FEW_EXCEEDANCES = 10, 30
 FEWEST_DISTINCT = 3  # exceedances, for two parameters
 PLAUSIBLE_SHAPE = 0.5  # of either sign
 MOST_RARER = 10  # times that a draw may make a value, which can lie beyond that draw's endpoint
-
 LOWEST_SHAPE, HIGHEST_SHAPE = -0.9, 3.0  # at -1 the likelihood has no maximum
 IMPOSSIBLE = 1e-6  # a chance, under a site's own fit, of the record holding its highest value
 
@@ -82,24 +82,22 @@ def _spread(value: Floats, group: Ints) -> Floats:
     return spread
 
 
-def tail_warnings(events: Events, exceedances: Sequence[int], shape: Floats) -> tuple[str, ...]:
-    warnings = []
+def tail_warnings(events: Events, exceedances: Sequence[int], shape: Floats) -> Iterator[str]:
     if (few := np.flatnonzero(np.array(exceedances) < FEW_EXCEEDANCES)).size:
-        warnings.append(
+        yield (
             f"The tail at {named(events.places, few)} rests on as few as {min(exceedances)} "
             "exceedances. Lower 'dependence.margin_probability', or give more events."
         )
     if (odd := np.flatnonzero(abs(shape) > PLAUSIBLE_SHAPE)).size:
-        warnings.append(
+        yield (
             f"The GP shape at {named(events.places, odd)} is implausible, reaching "
             f"{shape[abs(shape).argmax()]:.2f}. Look for outliers or capped values, or change "
             "'dependence.margin_probability'."
         )
-    return tuple(warnings)
 
 
 def fit_pareto(excess: Floats, weight: Floats) -> tuple[float, float]:
-    """The likeliest shape and scale, by a search in xi / sigma, given which xi is explicit."""
+    """The likeliest shape and scale: xi is explicit given xi / sigma (Grimshaw 1993)."""
     excess, share = excess[weight > 0], weight[weight > 0] / weight.sum()
     top = excess.max()
     # Of log(1 + top xi / sigma), so the endpoint is never below `top`. Fill values lie far out.
@@ -114,17 +112,27 @@ def fit_pareto(excess: Floats, weight: Floats) -> tuple[float, float]:
 
 
 @dataclass(frozen=True)
-class SiteMargins:
-    chance: Floats  # (events, sites)
-    draws: Floats  # (draws, events, sites)
-    threshold: Floats  # (sites,) u
-    share: Floats  # (sites,) the chance of exceeding u
-    shape: Floats  # (sites,) xi
-    scale: Floats  # (sites,) sigma
-    bodies: tuple[Floats, ...]  # (2, knots) for each site: rising chances, and levels from u down
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
+class ParetoSite:
+    """The first four are single numbers."""
 
+    threshold: float  # u
+    share: Floats  # the chance of exceeding u
+    shape: Floats  # xi
+    scale: Floats  # sigma
+    body: Floats  # (2, knots) rising chances, and levels from u down
+
+    def chance_above(self, level: Floats) -> Floats:
+        tail = self.share * pareto.survivor(level - self.threshold, self.shape, self.scale)
+        chances, levels = self.body[:, ::-1]
+        return np.where(level < self.threshold, np.interp(level, levels, chances), tail)
+
+    def level(self, chance: Floats, event: Ints) -> Floats:
+        """A calm event is given the site's lowest peak, which is all that is known of it."""
+        excess = pareto.excess_at(np.clip(chance / self.share, 1e-100, 1), self.shape, self.scale)
+        return np.asarray(np.interp(chance, *self.body) + excess)
+
+
+class SiteMargins(Margins):
     @classmethod
     def of(cls, events: Events, settings: Dependence, seed: int, mapper: Mapper) -> Self:
         count, probability = len(events), settings.margin_probability
@@ -132,49 +140,25 @@ class SiteMargins:
         copies = generator(seed, Stream.MARGINS).multinomial(count, [1 / count] * count, DRAWS)
         weights = np.vstack([np.ones(count), copies])
         done = [each.value for each in mapper(_fit, weights, samples, "fitting margins")]
-        chances = np.stack([chance for chance, _, _ in done], axis=-1)
-        share, shape, scale = np.array([tail for _, tail, _ in done]).T
+        sites = tuple(site for site, _ in done)
+        chances = np.stack([chance for _, chance in done], axis=-1)
+        shape = np.array([site.shape for site in sites])
         possible = np.nanmin(chances[0], axis=0) * count > IMPOSSIBLE
         for site in np.flatnonzero(~((shape < HIGHEST_SHAPE) & possible)):
-            raise refusal(
-                events,
-                int(site),
-                f"has a tail that no GP fits, with values up to {samples[site].value[0]:g}",
-                "Look for fill values and outliers, or change 'dependence.margin_probability'.",
-            )
+            problem = f"has a tail that no GP fits, with values up to {samples[site].value[0]:g}"
+            remedy = "Look for fill values and outliers, or change 'dependence.margin_probability'."
+            raise refusal(events, int(site), problem, remedy)
         note = (
             f"Each site has its own GP above its {probability:g} quantile, and the empirical "
             f"distribution below. {margin_uncertainty(f'{DRAWS} resamples of whole events')}"
         )
-        return cls(
-            chances[0],
-            np.maximum(chances[1:], chances[0] / MOST_RARER),
-            np.array([sample.threshold for sample in samples]),
-            share,
-            shape,
-            scale,
-            tuple(body for _, _, body in done),
-            (note,),
-            tail_warnings(events, [sample.excess.size for sample in samples], shape),
-        )
-
-    def chance_above(self, level: Floats) -> Floats:
-        chance = self.share * pareto.survivor(level - self.threshold, self.shape, self.scale)
-        for site in np.flatnonzero(level < self.threshold):
-            chances, levels = self.bodies[site]
-            chance[site] = np.interp(level[site], levels[::-1], chances[::-1])
-        return np.tile(chance, (len(self.chance), 1))
-
-    def level(self, chance: Floats, event: Ints) -> Floats:
-        """A calm event is given the site's lowest peak, which is all that is known of it."""
-        within = np.clip(chance / self.share, 1e-100, 1)
-        body = [np.interp(each, *knots) for each, knots in zip(chance.T, self.bodies, strict=True)]
-        level: Floats = np.transpose(body) + pareto.excess_at(within, self.shape, self.scale)
-        return level
+        draws = np.maximum(chances[1:], chances[0] / MOST_RARER)
+        warnings = tail_warnings(events, [sample.excess.size for sample in samples], shape)
+        return cls(sites, chances[0], draws, (note,), tuple(warnings))
 
 
-def _fit(weights: Floats, sample: SiteSample) -> tuple[Floats, Floats, Floats]:
-    """Chances under each row of event weights, and the first row's tail and body."""
+def _fit(weights: Floats, sample: SiteSample) -> tuple[ParetoSite, Floats]:
+    """The site under the first row of event weights, and its chances under each row."""
     order, excess = np.append(sample.peaks, sample.calm), sample.excess
     weight, above = weights[:, order], excess.size
     total = weight.sum(axis=1, keepdims=True) + 1
@@ -193,4 +177,5 @@ def _fit(weights: Floats, sample: SiteSample) -> tuple[Floats, Floats, Floats]:
         np.append(share[0], ranked[0, above : sample.peaks.size]),
         np.append(sample.threshold, sample.value[above:]),
     ]
-    return chance, np.append(share[0], fits[0]), np.array(body)
+    site = ParetoSite(sample.threshold, share[0, 0], shape[0, 0], scale[0, 0], np.array(body))
+    return site, chance

@@ -1,37 +1,22 @@
-"""The extremal coefficient, fitted and empirical, by distance and along transects."""
+"""The extremal coefficient by distance and bearing: the fitted one against the empirical."""
 
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from evx_hpc.arrays import Bools, Floats, Ints
-from evx_hpc.dependence.events.events import Places
-from evx_hpc.dependence.family import FamilyResults, Labelled, with_limits
-from evx_hpc.dependence.max_stable.fit import CompositeFit, MaxStableModel, Surface
-from evx_hpc.dependence.max_stable.geometry import Geometry, bearing_of, towards
-from evx_hpc.dependence.max_stable.likelihood import (
-    FrechetSample,
-    Law,
-    LikelihoodTable,
-    Pairwise,
-    extremal_coefficient,
-)
-from evx_hpc.dependence.max_stable.pairs import apart
+from evx_hpc.dependence.family import Group, Labelled, with_limits
+from evx_hpc.dependence.max_stable.fit import MaxStableModel
+from evx_hpc.dependence.max_stable.geometry import apart, bearing_of, towards
+from evx_hpc.dependence.max_stable.likelihood import FrechetSample, extremal_coefficient
 
 FEWEST_EXCEEDANCES = 3  # at each site of a pair
-
 MOST_PAIRS, MOST_TERMS, BANDS, DISTANCES = 2000, 4_000_000, 8, 60
 BEARINGS = np.arange(0.0, 181.0, 7.5)
 PLAIN, SURE = 0.1, 3.5  # a disagreement: in the coefficient, and in standard errors
 RARER = 5  # times, for the second level at which the coefficient is measured
 SCHLATHER_LIMIT = 1 + 0.5**0.5
-
-FEWEST_SITES, FEWEST_ON_A_TRANSECT = 4, 20
-ASTRAY = 0.2  # of the grid's spacing: how far a site may lie from where a step lands
-TRIED = 12  # sites whose surroundings are tried as the grid's cell
-ACROSS = 0.5  # the least sine of the angle between the sides of a cell
 
 
 @dataclass(frozen=True)
@@ -69,8 +54,8 @@ def _log_share(below: Bools, seen: Bools) -> tuple[Floats, Floats]:
 
 def coefficients_of(
     model: MaxStableModel, draws: Floats, random: np.random.Generator
-) -> FamilyResults:
-    """From (draws, parameters). Pairs come from all distances, not only from those fitted."""
+) -> tuple[Group, list[str]]:
+    """Also warnings, from (draws, parameters). Pairs are of all distances, fitted or not."""
     pairs = np.array(np.nonzero(np.triu(apart(model.places))))
     most = min(MOST_PAIRS, MOST_TERMS // len(model.sample.chance))
     pairs = pairs[:, np.sort(random.permutation(pairs.shape[1])[:most])]
@@ -107,8 +92,7 @@ def coefficients_of(
         "probability": Labelled((), np.array(probability), "level of the empirical values", "1"),
     }
     warnings = _contradiction(model, middle, seen, error, expected)
-    warnings += _weakening(model, pairs, empirical, probability)
-    return FamilyResults({"extremal_coefficient": group}, [], warnings)
+    return group, warnings + _weakening(model, pairs, empirical, probability)
 
 
 def _fitted(model: MaxStableModel, draws: Floats, offsets: Floats) -> Floats:
@@ -164,62 +148,3 @@ def _weakening(
         "max-stable model keeps it constant, and so overstates joint extremes. Raise "
         "'dependence.probability', or use the conditional model."
     ]
-
-
-def transects_of(places: Places) -> list[list[Ints]]:
-    """For each orientation, its lines of sites in order. The grid may be rotated or have holes."""
-    east = places.x if places.planar else (places.x - places.x[0] + 180) % 360
-    points, sites = np.unique(np.column_stack([east, places.y]), axis=0, return_index=True)
-    tried = points[np.linspace(0, len(points) - 1, TRIED).astype(int)]
-    tree = KDTree(points)
-    grids = [_links(tree, *cell) for point in tried if (cell := _cell(points - point))]
-    if not grids:
-        return []
-    best = max(grids, key=lambda links: np.count_nonzero(links < len(points)))
-    lines: list[list[Ints]] = [[sites[line] for line in _lines(following)] for following in best]
-    return [each for each in lines if each]
-
-
-def range_along(
-    job: tuple[Law, FrechetSample, Places, float, int | None], sites: Ints
-) -> tuple[float, float, float]:
-    """The range and its 95% limits, with hurst given, from pairs up to some steps apart."""
-    law, sample, places, hurst, steps = job
-    pairs = np.array(np.triu_indices(sites.size, 1))
-    pairs = pairs[:, pairs[1] - pairs[0] <= (steps or sites.size)]
-    pairwise = Pairwise.of(law, sample.at(sites), pairs)
-    if np.union1d(pairwise.both.event, pairwise.one.event).size < FEWEST_ON_A_TRANSECT:
-        return np.nan, np.nan, np.nan
-    offsets = places.at(sites).offsets[pairs[0], pairs[1]]
-    geometry = Geometry(float(np.median(np.hypot(*offsets.T))), True, hurst)
-    fit = CompositeFit.of(
-        Surface(geometry, geometry.squares(offsets), LikelihoodTable.of(pairwise)), pairwise
-    )
-    # A fit with no peak has no error, and so no range.
-    middle, low, high = geometry.range(fit.estimate + np.outer([0, 1.96, -1.96], fit.errors))
-    return middle, low, high
-
-
-def _cell(offsets: Floats) -> tuple[Floats, Floats] | None:
-    """The shortest step to another site, and the shortest across it."""
-    offsets = offsets[np.argsort(np.hypot(*offsets.T), kind="stable")[1:]]
-    units = offsets / np.hypot(*offsets.T)[:, None]
-    across = abs(units[:, 0] * units[:1, 1] - units[:, 1] * units[:1, 0]) > ACROSS
-    return (offsets[0], offsets[across.argmax()]) if across.any() else None
-
-
-def _links(tree: KDTree, first: Floats, second: Floats) -> Ints:
-    """(4, sites) the site one step on, along each side and diagonal; the count if there is none."""
-    steps = np.array([first, second, first + second, first - second])
-    reach = ASTRAY * np.hypot(*first)
-    return np.asarray(tree.query(tree.data + steps[:, None], distance_upper_bound=reach)[1])
-
-
-def _lines(following: Ints) -> list[Ints]:
-    lines = []
-    for start in np.setdiff1d(np.arange(following.size), following):
-        line = [start]
-        while following[line[-1]] < following.size:
-            line.append(following[line[-1]])
-        lines.append(np.array(line))
-    return [line for line in lines if line.size >= FEWEST_SITES]

@@ -1,5 +1,6 @@
 """A max-stable model as the chains see it, and what is reported of its draws."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Self
@@ -8,184 +9,28 @@ import numpy as np
 
 from evx_hpc.arrays import Floats
 from evx_hpc.config.schema import Dependence
-from evx_hpc.dependence.events.events import Events, named, without_effect
+from evx_hpc.dependence.events.events import Events, named
 from evx_hpc.dependence.events.selection import conditioning_site
-from evx_hpc.dependence.family import FamilyResults, Labelled
+from evx_hpc.dependence.family import FamilyResults, Group, Labelled, without_effect
 from evx_hpc.dependence.inference.metropolis import Walker, adaptive, within_gibbs
 from evx_hpc.dependence.margins.scales import Margins, from_frechet, to_frechet
-from evx_hpc.dependence.max_stable.coefficients import coefficients_of, range_along, transects_of
+from evx_hpc.dependence.max_stable.coefficients import coefficients_of
 from evx_hpc.dependence.max_stable.fit import MaxStableModel
-from evx_hpc.dependence.max_stable.geometry import LEAST_HURST, bearing_of
+from evx_hpc.dependence.max_stable.geometry import LEAST_HURST, apart
 from evx_hpc.dependence.max_stable.likelihood import extremal_coefficient
-from evx_hpc.dependence.max_stable.pairs import apart
 from evx_hpc.dependence.max_stable.simulation import Process
+from evx_hpc.dependence.max_stable.transects import transect_ranges
+from evx_hpc.marginal.intervals.ensemble import BOUNDS
 from evx_hpc.tasks import Mapper
 
 FEW_EVENTS, FEW_AT_A_SITE = 50, 5
 AS_ONE, NEARLY_UNRELATED = 1.01, 0.02
 CONDITIONAL_KEYS = ("nodes", "rays", "constraints", "likelihood")
-
 DRAWS = 400
 STORMS, STORM_CHANCE = 6, 0.01
-STEPS = 2  # between the sites of a transect's pairs, where the 2-D fit is on neighbours
-
 HOLD = 25  # steps kept under one draw of the margins, after as many that are not
 SWEEPS, TUNING = 30, 400
 MANY_PAIRS = 5000
-
-
-def notes_on(model: MaxStableModel) -> list[str]:
-    settings, pairs, threshold = model.settings, model.pairs, model.sample.threshold
-    which = "all" if pairs.neighbours is None else f"each site's {pairs.neighbours} nearest"
-    censored = f"censored below probability {settings.probability:g}"
-    notes = [
-        f"The likelihood is over {pairs.sites.shape[1]:,} pairs of sites ({which}), "
-        f"{censored if settings.probability else 'uncensored'}. Pairs count the same evidence "
-        f"{model.fit.overcount:.1f} times over, and the intervals are adjusted for that, with "
-        "events taken as independent."
-    ]
-    if (raised := np.flatnonzero(threshold > settings.probability)).size:
-        notes.append(
-            f"Calms raise the censoring probability at {named(model.places, raised)}, to at most "
-            f"{threshold.max():.2f}."
-        )
-    if len(model.shifts) > 1:
-        notes.append(f"The chains move among {len(model.shifts)} draws of the margins.")
-    if pairs.line is not None:
-        notes.append(
-            f"The sites lie on one line, of bearing {pairs.line:.0f} degrees, so only the range "
-            "along it is fitted. It says nothing of other directions."
-        )
-    return notes
-
-
-def warnings_on(model: MaxStableModel, draws: Floats) -> list[str]:
-    sample, warnings = model.sample, _at_the_boundary(model, draws)
-    if (shared := np.flatnonzero(np.sum(~apart(model.places), axis=1) > 1)).size:
-        warnings.append(
-            f"Sites share a position: {named(model.places, shared)}. The model takes such sites "
-            "to be identical, and their pairs with each other are left out. Check the coordinates."
-        )
-    if model.informative < FEW_EVENTS:
-        warnings.append(
-            f"Only {model.informative} events pass the threshold, so the intervals are likely to "
-            "be too narrow. Lower 'dependence.probability', or give more events."
-        )
-    if (few := np.flatnonzero(sample.above(sample.threshold).sum(axis=0) < FEW_AT_A_SITE)).size:
-        warnings.append(
-            f"Fewer than {FEW_AT_A_SITE} events pass the threshold at "
-            f"{named(model.places, few)}. What is said of them rests on the other sites."
-        )
-    if model.refused_hurst is not None:
-        warnings.append(
-            f"The data ask for a Hurst parameter of {model.refused_hurst:.2f}, outside the model's "
-            f"range, so it is held at {model.geometry.hurst:g}. Check the fit against the "
-            "empirical extremal coefficient."
-        )
-    kind = model.settings.model
-    unused = [*CONDITIONAL_KEYS, *["hurst"] * (kind == "smith")]
-    return warnings + without_effect(model.settings, unused, f"on the {kind} model")
-
-
-def _at_the_boundary(model: MaxStableModel, draws: Floats) -> list[str]:
-    fit = model.fit
-    ends = [np.quantile(fit.surface.separation(each), [0, 1]) for each in draws]
-    nearest, farthest = extremal_coefficient(model.law, np.clip(ends, -50, 50)).T
-    weakest = extremal_coefficient(model.law, np.array([50.0]))[0]
-    warnings = []
-    if np.median(farthest) < AS_ONE:
-        warnings.append(
-            "The sites are completely dependent, or nearly, so the range lies far beyond them "
-            "and means little. Check that the sites are not copies of one another."
-        )
-    elif np.quantile(nearest, 0.975) > weakest - NEARLY_UNRELATED:
-        warnings.append(
-            "Even the nearest sites may be as near to independence as the model allows: the data "
-            "give only an upper limit to the range. Closer sites are needed to measure it."
-        )
-    if not fit.regular:
-        simpler = [
-            *(["'dependence.isotropic: true'"] if not model.geometry.isotropic else []),
-            *(["'dependence.hurst'"] if model.geometry.hurst is None else []),
-        ]
-        warnings.append(
-            "The likelihood has no clear peak, so the parameters partly reflect their prior. The "
-            "intervals are only roughly adjusted, and leave out the margins' uncertainty."
-            + (f" Try setting {' or '.join(simpler)}." if simpler else "")
-        )
-    return warnings
-
-
-def findings_of(
-    model: MaxStableModel, draws: Floats, random: np.random.Generator, mapper: Mapper
-) -> FamilyResults:
-    pooled = draws.reshape(-1, draws.shape[-1]).astype(float)
-    chosen, middle = pooled[:: 1 + len(pooled) // DRAWS], np.median(pooled, axis=0)
-    parts = [
-        FamilyResults(
-            {"storms": _storms(model, middle, random)}, notes_on(model), warnings_on(model, chosen)
-        ),
-        coefficients_of(model, chosen, random),
-        _transects(model, middle, mapper),
-    ]
-    return FamilyResults(
-        {name: group for part in parts for name, group in part.groups.items()},
-        [note for part in parts for note in part.notes],
-        [warning for part in parts for warning in part.warnings],
-    )
-
-
-def _storms(
-    model: MaxStableModel, parameters: Floats, random: np.random.Generator
-) -> dict[str, Labelled]:
-    places = model.places
-    site, value = conditioning_site(places, model.settings), to_frechet(np.array([STORM_CHANCE]))
-    process = model.process(parameters)
-    storms = np.concatenate([process.given(site, value, random) for _ in range(STORMS)])
-    east, north = places.offsets[site].T
-    return {
-        "site": Labelled(("site",), np.array(places.names), "name of the site"),
-        "east": Labelled(("site",), east, "distance east of the conditioning site", places.unit),
-        "north": Labelled(("site",), north, "distance north of the conditioning site", places.unit),
-        "chance": Labelled(
-            ("storm", "site"), from_frechet(storms), "chance of exceeding the simulated value", "1"
-        ),
-    }
-
-
-def _transects(model: MaxStableModel, parameters: Floats, mapper: Mapper) -> FamilyResults:
-    """Each takes the 2-D fit's hurst, without which their ranges could not be compared."""
-    places = model.places
-    if model.pairs.line is not None:
-        return FamilyResults({})
-    if not (orientations := transects_of(places)):
-        return FamilyResults({}, ["The sites hold no evenly spaced transects to fit one by one."])
-    lines = [line for each in orientations for line in each]
-    hurst = float(model.geometry.hurst_of(parameters))
-    job = model.law, model.sample, places, hurst, model.pairs.neighbours and STEPS
-    middle, low, high = np.array([e.value for e in mapper(range_along, job, lines, "transects")]).T
-    first, last = np.array([line[[0, -1]] for line in lines]).T
-    bearing = bearing_of(places.offsets[first, last])
-    whole = model.geometry.range_towards(parameters, bearing)
-    number = np.repeat(np.arange(len(orientations)), [len(each) for each in orientations])
-
-    along, names, unit = ("transect",), np.array(places.names), places.unit
-    group = {
-        "first": Labelled(along, names[first], "site at one end"),
-        "last": Labelled(along, names[last], "site at the other end"),
-        "sites": Labelled(along, np.array([line.size for line in lines]), "number of sites"),
-        "orientation": Labelled(along, number, "the same for parallel transects"),
-        "bearing": Labelled(along, bearing, "bearing, clockwise from north", "degree"),
-        "range": Labelled(along, middle, "range fitted to the transect alone", unit),
-        "range_lower": Labelled(along, low, "lower 95% limit of the range", unit),
-        "range_upper": Labelled(along, high, "upper 95% limit of the range", unit),
-        "range_2d": Labelled(along, whole, "range of the 2-D fit on this bearing", unit),
-    }
-    note = (
-        f"Of {len(lines)} transects, {np.isfinite(middle).sum()} give a range of their own, and "
-        f"for {np.sum((low <= whole) & (whole <= high))} its 95% interval holds the 2-D fit's."
-    )
-    return FamilyResults({"transects": group}, [note])
 
 
 @dataclass(frozen=True)
@@ -227,7 +72,7 @@ class MaxStable:
             parts.append(path[HOLD:] + shift)
         return walker, np.concatenate(parts)[:iterations]
 
-    def posterior(self, draws: Floats) -> dict[str, Labelled]:
+    def posterior(self, draws: Floats) -> Group:
         """What is fixed has no dimensions, and what the sites cannot determine is absent."""
         model, draws = self.model, draws.astype(float)
         geometry, line, unit = model.geometry, model.pairs.line, model.places.unit
@@ -257,7 +102,7 @@ class MaxStable:
     def given(
         self, parameters: Floats, site: int, chance: Floats, random: np.random.Generator
     ) -> Floats:
-        # The questions ask many times in a row under the same parameters.
+        # The joint rates ask many times in a row under the same parameters.
         if (process := self._latest.get(key := parameters.tobytes())) is None:
             self._latest.clear()
             process = self._latest[key] = self.model.process(parameters)
@@ -266,8 +111,15 @@ class MaxStable:
         storms[:, site] = chance
         return storms
 
-    def findings(self, draws: Floats, random: np.random.Generator, mapper: Mapper) -> FamilyResults:
-        return findings_of(self.model, draws, random, mapper)
+    def results(self, draws: Floats, random: np.random.Generator, mapper: Mapper) -> FamilyResults:
+        model, pooled = self.model, draws.reshape(-1, draws.shape[-1]).astype(float)
+        chosen, middle = pooled[:: 1 + len(pooled) // DRAWS], np.median(pooled, axis=0)
+        storms = _storms(model, middle, random)
+        coefficients, misfit = coefficients_of(model, chosen, random)
+        transects, notes = transect_ranges(model, middle, mapper)
+        groups = {"storms": storms, "extremal_coefficient": coefficients, **transects}
+        warnings = [*_boundary_warnings(model, chosen), *_data_warnings(model), *misfit]
+        return FamilyResults(groups, [*_notes(model), *notes], warnings)
 
     def _density(self, shift: Floats, position: Floats) -> float:
         prior = self.model.geometry.log_prior(position + shift)
@@ -277,3 +129,98 @@ class MaxStable:
         if self.model.geometry.hurst is not None:
             return parameters
         return np.append(parameters[:-1], np.clip(parameters[-1], LEAST_HURST + 1e-6, 1 - 1e-6))
+
+
+def _storms(model: MaxStableModel, parameters: Floats, random: np.random.Generator) -> Group:
+    places = model.places
+    site, value = conditioning_site(places, model.settings), to_frechet(np.array([STORM_CHANCE]))
+    process = model.process(parameters)
+    storms = np.concatenate([process.given(site, value, random) for _ in range(STORMS)])
+    east, north = places.offsets[site].T
+    return {
+        "site": Labelled(("site",), np.array(places.names), "name of the site"),
+        "east": Labelled(("site",), east, "distance east of the conditioning site", places.unit),
+        "north": Labelled(("site",), north, "distance north of the conditioning site", places.unit),
+        "chance": Labelled(
+            ("storm", "site"), from_frechet(storms), "chance of exceeding the simulated value", "1"
+        ),
+    }
+
+
+def _notes(model: MaxStableModel) -> Iterator[str]:
+    settings, pairs, threshold = model.settings, model.pairs, model.sample.threshold
+    which = "all" if pairs.neighbours is None else f"each site's {pairs.neighbours} nearest"
+    censored = f"censored below probability {settings.probability:g}"
+    yield (
+        f"The likelihood is over {pairs.sites.shape[1]:,} pairs of sites ({which}), "
+        f"{censored if settings.probability else 'uncensored'}. Pairs count the same evidence "
+        f"{model.fit.overcount:.1f} times over, and the intervals are adjusted for that, with "
+        "events taken as independent."
+    )
+    if (raised := np.flatnonzero(threshold > settings.probability)).size:
+        yield (
+            f"Calms raise the censoring probability at {named(model.places, raised)}, to at most "
+            f"{threshold.max():.2f}."
+        )
+    if len(model.shifts) > 1:
+        yield f"The chains move among {len(model.shifts)} draws of the margins."
+    if pairs.line is not None:
+        yield (
+            f"The sites lie on one line, of bearing {pairs.line:.0f} degrees, so only the range "
+            "along it is fitted. It says nothing of other directions."
+        )
+
+
+def _data_warnings(model: MaxStableModel) -> Iterator[str]:
+    sample = model.sample
+    if (shared := np.flatnonzero(np.sum(~apart(model.places), axis=1) > 1)).size:
+        yield (
+            f"Sites share a position: {named(model.places, shared)}. The model takes such sites "
+            "to be identical, and their pairs with each other are left out. Check the coordinates."
+        )
+    if model.informative < FEW_EVENTS:
+        yield (
+            f"Only {model.informative} events pass the threshold, so the intervals are likely to "
+            "be too narrow. Lower 'dependence.probability', or give more events."
+        )
+    if (few := np.flatnonzero(sample.above(sample.threshold).sum(axis=0) < FEW_AT_A_SITE)).size:
+        yield (
+            f"Fewer than {FEW_AT_A_SITE} events pass the threshold at "
+            f"{named(model.places, few)}. What is said of them rests on the other sites."
+        )
+    if model.refused_hurst is not None:
+        yield (
+            f"The data ask for a Hurst parameter of {model.refused_hurst:.2f}, outside the model's "
+            f"range, so it is held at {model.geometry.hurst:g}. Check the fit against the "
+            "empirical extremal coefficient."
+        )
+    kind = model.settings.model
+    unused = [*CONDITIONAL_KEYS, *["hurst"] * (kind == "smith")]
+    yield from without_effect(model.settings, unused, f"on the {kind} model")
+
+
+def _boundary_warnings(model: MaxStableModel, draws: Floats) -> Iterator[str]:
+    fit = model.fit
+    ends = [np.quantile(fit.surface.separation(each), [0, 1]) for each in draws]
+    nearest, farthest = extremal_coefficient(model.law, np.clip(ends, -50, 50)).T
+    weakest = extremal_coefficient(model.law, np.array([50.0]))[0]
+    if np.median(farthest) < AS_ONE:
+        yield (
+            "The sites are completely dependent, or nearly, so the range lies far beyond them "
+            "and means little. Check that the sites are not copies of one another."
+        )
+    elif np.quantile(nearest, BOUNDS[1]) > weakest - NEARLY_UNRELATED:
+        yield (
+            "Even the nearest sites may be as near to independence as the model allows: the data "
+            "give only an upper limit to the range. Closer sites are needed to measure it."
+        )
+    if not fit.regular:
+        simpler = [
+            *(["'dependence.isotropic: true'"] if not model.geometry.isotropic else []),
+            *(["'dependence.hurst'"] if model.geometry.hurst is None else []),
+        ]
+        yield (
+            "The likelihood has no clear peak, so the parameters partly reflect their prior. The "
+            "intervals are only roughly adjusted, and leave out the margins' uncertainty."
+            + (f" Try setting {' or '.join(simpler)}." if simpler else "")
+        )

@@ -12,18 +12,16 @@ from evx_hpc.arrays import Floats
 from evx_hpc.config.schema import Dependence
 from evx_hpc.dependence.events.events import Events, Places
 from evx_hpc.dependence.margins.scales import Margins
-from evx_hpc.dependence.max_stable.geometry import LEAST_HURST, Geometry
+from evx_hpc.dependence.max_stable.geometry import LEAST_HURST, Geometry, Pairs
 from evx_hpc.dependence.max_stable.likelihood import (
     HIGHEST,
     LAWS,
     LOWEST,
     FrechetSample,
-    HuslerReiss,
+    Law,
     LikelihoodTable,
     Pairwise,
-    Schlather,
 )
-from evx_hpc.dependence.max_stable.pairs import Pairs
 from evx_hpc.dependence.max_stable.simulation import Process
 from evx_hpc.errors import InputError
 
@@ -31,7 +29,6 @@ STEP = 1e-3  # of a parameter, for its central difference
 VAGUE = 1.5  # a standard error of a parameter above this means that the data do not fix it
 FLAT = 0.5  # a curvature below this means the same
 MOST_NEWTON_STEPS, SETTLED = 8, 0.5  # the last step is under this many standard errors
-
 FEWEST_EVENTS = 10  # in which a fitted pair passes the threshold
 MOST_MARGINS = 64
 FAR_OUTSIDE = 3  # standard errors
@@ -85,8 +82,9 @@ class CompositeFit:
     squeeze: Floats  # C, where C' H C / k is the inverse of `covariance`
 
     @classmethod
-    def of(cls, surface: Surface, pairwise: Pairwise) -> Self:
-        estimate, (low, high) = surface.maximum(), surface.geometry.bounds
+    def of(cls, geometry: Geometry, offsets: Floats, pairwise: Pairwise) -> Self:
+        surface = Surface(geometry, geometry.squares(offsets), LikelihoodTable.of(pairwise))
+        estimate, (low, high) = surface.maximum(), geometry.bounds
         curvature, scores = _curvature(surface, estimate), surface.scores(pairwise, estimate)
         inside = np.all((low + STEP < estimate) & (estimate < high - STEP))
         if inside and np.linalg.eigvalsh(curvature)[0] > FLAT:
@@ -96,9 +94,8 @@ class CompositeFit:
                 squeeze = (axes * np.sqrt(overcount / ratios)) @ axes.T @ curvature
                 return cls(surface, estimate, curvature, covariance, overcount, squeeze)
         overcount = _overcount(pairwise, surface.separation(estimate))
-        return cls(
-            surface, estimate, curvature, curvature * np.nan, overcount, np.eye(estimate.size)
-        )
+        unknown, unchanged = curvature * np.nan, np.eye(estimate.size)
+        return cls(surface, estimate, curvature, unknown, overcount, unchanged)
 
     @property
     def regular(self) -> bool:
@@ -112,7 +109,7 @@ class CompositeFit:
     def adjusted(self, parameters: Floats) -> float:
         """l(estimate + C (parameters - estimate)) / k, which has the sandwich's curvature.
 
-        With k taken out C is near the identity, so the likelihood keeps its skewness.
+        After Ribatet et al. (2012). With k taken out C is near the identity, so skewness is kept.
         """
         moved = self.estimate + self.squeeze @ (parameters - self.estimate)
         return self.surface(moved) / self.overcount
@@ -176,17 +173,14 @@ class MaxStableModel:
         sample = FrechetSample(margins.chance, events.calm, settings.probability)
         pairs = Pairs.of(settings, places, sample)
         pairwise = Pairwise.of(law, sample, pairs.sites)
-        informative = np.union1d(pairwise.both.event, pairwise.one.event).size
-        if informative < FEWEST_EVENTS:
+        if (informative := pairwise.informative) < FEWEST_EVENTS:
             raise InputError(
                 f"Only {informative} of the {len(events):,} events pass the threshold at a pair of "
                 f"sites, and a max-stable fit needs {FEWEST_EVENTS}. Lower "
                 f"'dependence.probability' from {settings.probability:g}, or give more events."
             )
-        squares = pairs.geometry.squares(places.offsets[pairs.sites[0], pairs.sites[1]])
-        fit = CompositeFit.of(
-            Surface(pairs.geometry, squares, LikelihoodTable.of(pairwise)), pairwise
-        )
+        offsets = places.offsets[pairs.sites[0], pairs.sites[1]]
+        fit = CompositeFit.of(pairs.geometry, offsets, pairwise)
 
         refused = None
         if pairs.geometry.hurst is None and fit.regular:
@@ -195,7 +189,7 @@ class MaxStableModel:
             if abs(fit.estimate[-1] - limit) > FAR_OUTSIDE * fit.errors[-1]:
                 refused = float(fit.estimate[-1])
                 pairs = replace(pairs, geometry=replace(pairs.geometry, hurst=limit))
-                fit = CompositeFit.of(replace(fit.surface, geometry=pairs.geometry), pairwise)
+                fit = CompositeFit.of(pairs.geometry, offsets, pairwise)
 
         shifts: Floats = np.zeros((1, fit.estimate.size))
         if fit.regular and len(draws := margins.draws) > 1:
@@ -205,7 +199,7 @@ class MaxStableModel:
         return cls(settings, places, sample, pairs, fit, shifts, informative, refused)
 
     @property
-    def law(self) -> HuslerReiss | Schlather:
+    def law(self) -> Law:
         return LAWS[self.settings.model]
 
     @property

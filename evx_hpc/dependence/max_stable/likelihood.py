@@ -1,10 +1,12 @@
 """The distribution of two sites on the unit Frechet scale, and the censored pairwise likelihood.
 
 In every model it depends on one number, the pair's `separation`: log (h' S^-1 h)^hurst.
+A law gives the `exponent` V, the `log_density` of exp(-V), and its `log_slope` in z1, which is for
+a first value that is seen and a second that is at most z2.
 """
 
 from dataclasses import dataclass
-from typing import Protocol, Self
+from typing import Self
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -18,20 +20,9 @@ LOWEST, HIGHEST, NODES = -14.0, 7.0, 64  # separations: sites as one, and wholly
 SPACING = (HIGHEST - LOWEST) / (NODES - 1)
 
 
-class Law(Protocol):
-    def exponent(self, z1: Floats, z2: Floats, separation: Floats) -> Floats:
-        """V"""
-
-    def log_slope(self, z1: Floats, z2: Floats, separation: Floats) -> Floats:
-        """log d exp(-V) / dz1: the first is seen, and the second is at most z2."""
-
-    def log_density(self, z1: Floats, z2: Floats, separation: Floats) -> Floats:
-        """log d2 exp(-V) / dz1 dz2"""
-
-
 @dataclass(frozen=True)
 class HuslerReiss:
-    """Smith and Brown-Resnick."""
+    """Husler and Reiss (1989): the law of a pair in the Smith and Brown-Resnick processes."""
 
     factor: float
 
@@ -64,6 +55,8 @@ class HuslerReiss:
 
 @dataclass(frozen=True)
 class Schlather:
+    """Schlather (2002)."""
+
     def correlation(self, separation: Floats) -> Floats:
         """rho"""
         return np.exp(-np.exp(separation))
@@ -98,16 +91,17 @@ def _fall(z1: Floats, z2: Floats, rho: Floats, spread: Floats, c: Floats) -> Flo
     return np.where(t > 0, (c + t) / z1**2, spread / (c + abs(t))) / (2 * c)
 
 
-def extremal_coefficient(law: Law, separation: Floats) -> Floats:
-    """theta = V(1, 1): 1 for sites that move as one, and 2 for independent ones."""
-    return law.exponent(np.ones(1), np.ones(1), separation)
-
-
-LAWS: dict[str, HuslerReiss | Schlather] = {
+Law = HuslerReiss | Schlather
+LAWS: dict[str, Law] = {
     "smith": HuslerReiss(1.0),
     "brown-resnick": HuslerReiss(2.0),
     "schlather": Schlather(),
 }
+
+
+def extremal_coefficient(law: Law, separation: Floats) -> Floats:
+    """theta = V(1, 1): 1 for sites that move as one, and 2 for independent ones."""
+    return law.exponent(np.ones(1), np.ones(1), separation)
 
 
 @dataclass(frozen=True)
@@ -148,6 +142,8 @@ class Terms:
 
 @dataclass(frozen=True)
 class Pairwise:
+    """The pairwise likelihood (Padoan et al. 2010), censored as by Ledford and Tawn (1996)."""
+
     law: Law
     both: Terms  # above the threshold
     one: Terms  # z1 is above, and z2 is the other's threshold
@@ -172,6 +168,11 @@ class Pairwise:
         side = above2[event, pair].astype(int)
         one = Terms(event, pair, z[event, pairs[side, pair]], limit[pairs[1 - side, pair]])
         return cls(law, both, one, below1 & below2, limit[pairs])
+
+    @property
+    def informative(self) -> int:
+        """The events in which a pair passes the threshold."""
+        return np.union1d(self.both.event, self.one.event).size
 
     def by_pair(self, separation: Floats) -> Floats:
         """(pairs,) log-likelihoods, at (pairs,) separations."""

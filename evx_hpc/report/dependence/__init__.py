@@ -1,1 +1,4 @@
-"""dependence.html, drawn from dependence.nc alone."""
+"""dependence.html, drawn from dependence.nc alone.
+
+Read `page`. It shows the `tables`, and the charts of `conditional` or `max_stable`.
+"""

@@ -1,4 +1,4 @@
-"""The figures of a max-stable model: its extremal coefficient, its range, and simulated storms."""
+"""The charts of a max-stable model: its extremal coefficient, its range, and simulated storms."""
 
 from collections.abc import Mapping
 from itertools import cycle
@@ -10,20 +10,31 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from evx_hpc.arrays import Floats
+from evx_hpc.dependence.family import NORMAL_LIMIT
 from evx_hpc.dependence.max_stable.geometry import towards
-from evx_hpc.report.dependence.tables import distance_label, length_unit
+from evx_hpc.report.dependence.tables import BY_DISTANCE, distance_label, length_unit
 from evx_hpc.report.parts import Chart
 from evx_hpc.report.pictures import BLACK, BLUE, COLOURS, GREY, VERMILION, plain_log_ticks
 from evx_hpc.store.dependence_file import DependenceFile
 
-SECTION = "How dependence falls with distance"
 THETA = "extremal coefficient (no unit)"
 SECTORS = {0: "north-south", 45: "NE-SW", 90: "east-west", 135: "SE-NW"}
-
 RARITY = "return period (events)"
 
 
-def distance_plate(own: xr.Dataset, others: Mapping[str, xr.Dataset]) -> Chart:
+def max_stable_charts(results: DependenceFile, others: Mapping[str, DependenceFile]) -> list[Chart]:
+    own = results.groups["extremal_coefficient"]
+    alike = {
+        f"{name} ({other.about['model']})": other.groups["extremal_coefficient"]
+        for name, other in others.items()
+    }
+    charts = [_distance_chart(own, alike)]
+    if own.sizes["bearing"] > 1:
+        charts += [_bearing_chart(own, alike), _range_chart(own, results.groups.get("transects"))]
+    return [*charts, _storms_chart(results)]
+
+
+def _distance_chart(own: xr.Dataset, others: Mapping[str, xr.Dataset]) -> Chart:
     def draw(figure: Figure) -> None:
         axes = figure.subplots()
         _dots(axes, own["pair_distance"].values, own["pair_empirical"].values)
@@ -34,7 +45,7 @@ def distance_plate(own: xr.Dataset, others: Mapping[str, xr.Dataset]) -> Chart:
             _band(axes, distance, own, "band_fitted")
         for (name, other), colour in zip(others.items(), cycle(COLOURS[1:])):
             axes.plot(other["band_distance"], other["band_fitted"], "--", color=colour, label=name)
-        limits, label = 1.96 * own["band_error"], "empirical mean, 95% interval"
+        limits, label = NORMAL_LIMIT * own["band_error"], "empirical mean, 95% interval"
         axes.errorbar(distance, own["band_empirical"], limits, fmt="o", color=BLACK, label=label)
         axes.set(xlabel=distance_label(own), ylabel=THETA, xlim=(0, None))
         _legend(figure, axes)
@@ -44,10 +55,10 @@ def distance_plate(own: xr.Dataset, others: Mapping[str, xr.Dataset]) -> Chart:
         f"probability {own['probability'].item():g}, and averaged in bands of distance. Where the "
         "sites are not on one line, the model is averaged over the same pairs."
     )
-    return Chart("coefficient", SECTION, "Extremal coefficient", caption, (9.0, 4.0), draw)
+    return Chart("coefficient", BY_DISTANCE, "Extremal coefficient", caption, (9.0, 4.0), draw)
 
 
-def bearing_plate(own: xr.Dataset, others: Mapping[str, xr.Dataset]) -> Chart:
+def _bearing_chart(own: xr.Dataset, others: Mapping[str, xr.Dataset]) -> Chart:
     def draw(figure: Figure) -> None:
         panels = figure.subplots(2, 2, sharex=True, sharey=True)
         for axes, (bearing, words) in zip(panels.flat, SECTORS.items(), strict=True):
@@ -65,10 +76,10 @@ def bearing_plate(own: xr.Dataset, others: Mapping[str, xr.Dataset]) -> Chart:
 
     caption = "Pairs within 22.5° of each bearing, clockwise from north, and the model along it."
     title = "Extremal coefficient by bearing"
-    return Chart("coefficient-bearing", SECTION, title, caption, (9.0, 5.6), draw)
+    return Chart("coefficient-bearing", BY_DISTANCE, title, caption, (9.0, 5.6), draw)
 
 
-def range_plate(own: xr.Dataset, transects: xr.Dataset | None) -> Chart:
+def _range_chart(own: xr.Dataset, transects: xr.Dataset | None) -> Chart:
     def draw(figure: Figure) -> None:
         axes = figure.subplots()
         _band(axes, own["bearing"], own, "range")
@@ -93,7 +104,7 @@ def range_plate(own: xr.Dataset, transects: xr.Dataset | None) -> Chart:
             " Each row, column and diagonal is also fitted alone, with the margins taken as exact. "
             "Parallel ones are drawn side by side, near the bearing that they share."
         )
-    return Chart("range", SECTION, "Range by bearing", caption, (9.0, 3.8), draw)
+    return Chart("range", BY_DISTANCE, "Range by bearing", caption, (9.0, 3.8), draw)
 
 
 def _side_by_side(transects: xr.Dataset) -> Floats:
@@ -121,7 +132,7 @@ def _legend(figure: Figure, axes: Axes) -> None:
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=3)
 
 
-def storms_plate(results: DependenceFile) -> Chart:
+def _storms_chart(results: DependenceFile) -> Chart:
     storms, site = results.groups["storms"], results.about["site"]
     bearings = results.groups["extremal_coefficient"]["bearing"].values
     period = 1 / storms["chance"].sel(site=site).values[0]
@@ -163,15 +174,3 @@ def _profiles(figure: Figure, storms: xr.Dataset, bearing: float) -> None:
     plain_log_ticks(axes.yaxis)
     unit = length_unit(storms["east"])
     axes.set(xlabel=f"distance on bearing {bearing:.0f}° from north ({unit})", ylabel=RARITY)
-
-
-def max_stable_plates(results: DependenceFile, others: Mapping[str, DependenceFile]) -> list[Chart]:
-    own = results.groups["extremal_coefficient"]
-    alike = {
-        f"{name} ({other.about['model']})": other.groups["extremal_coefficient"]
-        for name, other in others.items()
-    }
-    plates = [distance_plate(own, alike)]
-    if own.sizes["bearing"] > 1:
-        plates += [bearing_plate(own, alike), range_plate(own, results.groups.get("transects"))]
-    return [*plates, storms_plate(results)]

@@ -1,4 +1,4 @@
-"""The tables of a dependence model, as text, for the page and the terminal."""
+"""The tables of a dependence model, for the page and the terminal, and the charts' labels."""
 
 import json
 
@@ -6,11 +6,14 @@ import numpy as np
 import xarray as xr
 
 from evx_hpc.arrays import Floats
+from evx_hpc.dependence.family import LIMITS
 from evx_hpc.dependence.joint_exceedance import STORMS
+from evx_hpc.marginal.intervals.ensemble import SIDES
 from evx_hpc.report.parts import Table
-from evx_hpc.store.dependence_file import SIDES, DependenceFile
+from evx_hpc.store.dependence_file import DependenceFile
 from evx_hpc.text import visible
 
+BY_DISTANCE = "How dependence falls with distance"  # a section of the page
 SNAPSHOTS = (
     "A design value here is passed once in the period by the events given. If those are "
     "snapshots rather than the peaks of all storms, the true return level is higher."
@@ -77,7 +80,7 @@ def parameter_table(results: DependenceFile, scalars_only: bool = False) -> Tabl
     for name, draws in posterior.data_vars.items():
         if draws.dims[:2] != ("chain", "draw") or (scalars_only and draws.ndim > 2):
             continue
-        limits = np.quantile(draws.values, (0.5, 0.025, 0.975), axis=(0, 1))
+        limits = np.quantile(draws.values, LIMITS, axis=(0, 1))
         for index in np.ndindex(draws.shape[2:]):
             label = f"{name}{list(index) if index else ''}"
             r_hat, size = (judged[each].sel(parameter=label).item() for each in ("r_hat", "ess"))

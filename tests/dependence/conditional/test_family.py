@@ -10,7 +10,7 @@ from evx_hpc.config.schema import Dependence
 from evx_hpc.dependence.conditional.family import Conditional
 from evx_hpc.dependence.events.events import Events, Places
 from evx_hpc.errors import InputError
-from evx_hpc.report.dependence.conditional import conditional_plates
+from evx_hpc.report.dependence.conditional import conditional_charts
 from evx_hpc.report.pictures import picture_of
 from evx_hpc.store.dependence_file import DependenceFile, dataset_of
 from evx_hpc.tasks import in_turn
@@ -33,9 +33,9 @@ def family_of(events, draws=0, **settings):
 def results_of(family, iterations=200):
     random = np.random.default_rng(1)
     draws = family.advance(family.warm_up(random), iterations, random)[1][None]
-    findings = family.findings(draws, random, in_turn)
-    groups = {"posterior": family.posterior(draws), **findings.groups}
-    about = {"model": "conditional", "site": "a", "warnings": "\n".join(findings.warnings)}
+    found = family.results(draws, random, in_turn)
+    groups = {"posterior": family.posterior(draws), **found.groups}
+    about = {"model": "conditional", "site": "a", "warnings": "\n".join(found.warnings)}
     return DependenceFile(about, {name: dataset_of(each) for name, each in groups.items()})
 
 
@@ -103,8 +103,8 @@ def test_two_sites_and_rays_are_fitted_and_drawn_together():
     assert pair.groups["posterior"]["alpha"].shape == (1, 200, 1)
     assert star.groups["posterior"]["alpha"].dims == ("chain", "draw", "node", "ray")
     assert star.groups["posterior"]["node"].values.tolist() == [1, 2]
-    for plate in (*conditional_plates(star, {"pair": pair}), conditional_plates(pair, {})[-1]):
-        assert picture_of(plate).uri.startswith("data:image/png")
+    for chart in (*conditional_charts(star, {"pair": pair}), conditional_charts(pair, {})[-1]):
+        assert picture_of(chart).uri.startswith("data:image/png")
 
 
 @pytest.mark.parametrize("full", [False, True], ids=["staged", "full"])

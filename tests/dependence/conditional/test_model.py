@@ -7,7 +7,7 @@ from scipy import special, stats
 from evx_hpc.dependence.conditional import kernel
 from evx_hpc.dependence.conditional import model as delta_laplace
 from evx_hpc.dependence.conditional.layout import ParameterLayout
-from evx_hpc.dependence.conditional.two_stages import filled, guessed
+from evx_hpc.dependence.conditional.two_stages import imputed
 from evx_hpc.dependence.margins.scales import from_laplace, to_laplace
 from scripts.studies.conditional import PLACES, TRUTH, made
 
@@ -64,7 +64,7 @@ def test_the_staged_likelihood_is_scipys_with_missing_and_calm_values():
         np.linalg.solve(matrix, scatter) - scatter
     )
     expected -= stages.copula_weight * copula / 2
-    assert target.density(guessed(sample))(TRUTH) == pytest.approx(expected, abs=0.02)
+    assert target.density(sample.guessed())(TRUTH) == pytest.approx(expected, abs=0.02)
 
 
 def test_scores_are_finite_far_out_and_the_table_inverts_them():
@@ -113,7 +113,7 @@ def test_unseen_values_are_drawn_from_their_conditional_distribution(target):
     ceiling = np.full(values.shape, np.inf)
     ceiling[::2, 1] = 1.0
     sample = replace(target.sample, given=np.full(count, 2.0), values=values, ceiling=ceiling)
-    drawn = filled(sample, model, np.nan_to_num(values), random)[:, 1]
+    drawn = imputed(sample, model, np.nan_to_num(values), random)[:, 1]
     grid = np.linspace(-4, 6, 1001)
     trial = np.where(np.isnan(values[0]), grid[:, None], values[0])
     density = np.exp(model.log_likelihood(np.full(grid.size, 2.0), trial))

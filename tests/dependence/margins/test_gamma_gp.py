@@ -9,8 +9,8 @@ from evx_hpc.config.schema import Dependence
 from evx_hpc.dependence.events.events import Events, Places
 from evx_hpc.dependence.margins.gamma_gp import site as posterior
 from evx_hpc.dependence.margins.gamma_gp.likelihood import GammaGP, Likelihood
-from evx_hpc.dependence.margins.gamma_gp.margins import GammaGPMargins
 from evx_hpc.dependence.margins.gamma_gp.sampler import PRIOR_RATE, PRIOR_SHAPE, Sampler
+from evx_hpc.dependence.margins.gamma_gp.site import GammaGPMargins
 from evx_hpc.errors import InputError
 from evx_hpc.smoothing.bases import periodic_splines
 from evx_hpc.tasks import in_turn
@@ -75,7 +75,7 @@ def test_the_likelihood_is_the_densitys_and_its_score_matches_finite_differences
 
 
 def test_the_moves_keep_a_posterior_that_is_known_exactly():
-    """With a normal likelihood, lambda's posterior is one integral. The guide is left wrong."""
+    """With a normal likelihood, lambda's posterior is one integral. The proposal is left wrong."""
 
     class Normal(Likelihood):
         def body(self, log_shape, log_mean):
@@ -87,7 +87,7 @@ def test_the_moves_keep_a_posterior_that_is_known_exactly():
     random, splines = np.random.default_rng(0), periodic_splines(np.arange(8) / 8, 4)
     sampler = Sampler(random.gamma(2, 0.5, 320), np.arange(320) % 8, splines, 0.5, random)
     sampler.likelihood = Normal(**vars(sampler.likelihood))
-    sampler.guide = replace(sampler.guide, pull=0.2 * sampler.guide.pull)
+    sampler.normal = replace(sampler.normal, pull=0.2 * sampler.normal.pull)
     sampler.body[:], sampler.tail[:] = -np.inf, -np.inf
     levels, strengths = [], []
     for _ in range(250):

@@ -70,7 +70,7 @@ def test_ties_are_spread_by_seed_and_alike_in_every_draw():
     order = np.argsort(margins.chance[:, 0])
     assert np.unique(margins.chance).size == 1500
     assert (np.diff(margins.draws[:, order, 0]) >= 0).all()
-    assert margins.shape == pytest.approx(fitted(exact).shape, abs=0.04)
+    assert margins.sites[0].shape == pytest.approx(fitted(exact).sites[0].shape, abs=0.04)
     assert np.array_equal(margins.draws, fitted(exact.round(1)).draws)
     assert not np.array_equal(margins.chance, fitted(exact.round(1), seed=2).chance)
 
@@ -78,8 +78,8 @@ def test_ties_are_spread_by_seed_and_alike_in_every_draw():
 def test_a_heap_at_the_quantile_stays_below_the_threshold():
     value = heights(1000)
     margins = fitted(np.maximum(value, np.quantile(value, 0.88)))
-    assert margins.share == pytest.approx(0.12, abs=0.002)
-    assert abs(margins.shape) < 0.4
+    assert margins.sites[0].share == pytest.approx(0.12, abs=0.002)
+    assert abs(margins.sites[0].shape) < 0.4
 
 
 def test_draws_resample_the_same_events_everywhere_and_stay_sane():

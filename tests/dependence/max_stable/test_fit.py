@@ -9,14 +9,14 @@ from scipy.stats import kstest
 from evx_hpc.config.schema import Dependence
 from evx_hpc.dependence.events.events import Events, Places
 from evx_hpc.dependence.margins.scales import from_frechet, to_frechet
-from evx_hpc.dependence.max_stable.coefficients import Empirical, transects_of
+from evx_hpc.dependence.max_stable.coefficients import Empirical
 from evx_hpc.dependence.max_stable.family import MaxStable
-from evx_hpc.dependence.max_stable.geometry import Geometry
+from evx_hpc.dependence.max_stable.geometry import Geometry, Pairs
 from evx_hpc.dependence.max_stable.likelihood import LAWS, FrechetSample, extremal_coefficient
-from evx_hpc.dependence.max_stable.pairs import Pairs
 from evx_hpc.dependence.max_stable.simulation import Process
+from evx_hpc.dependence.max_stable.transects import transects_of
 from evx_hpc.errors import InputError
-from evx_hpc.report.dependence.max_stable import max_stable_plates
+from evx_hpc.report.dependence.max_stable import max_stable_charts
 from evx_hpc.report.pictures import figure_of
 from evx_hpc.store.dependence_file import DependenceFile, dataset_of
 from evx_hpc.tasks import in_turn
@@ -44,15 +44,15 @@ def family_of(z, places=GRID, draws=(), model="brown-resnick", **settings):
 def fitted(*arguments, **settings):
     family, random = family_of(*arguments, **settings), np.random.default_rng(2)
     draws = family.advance(family.warm_up(random), 1000, random)[1][None]
-    findings = family.findings(draws, random, in_turn)
+    found = family.results(draws, random, in_turn)
     posterior = {name: each.values for name, each in family.posterior(draws).items()}
     assert all(np.isfinite(values).all() for values in posterior.values())
-    groups = {name: dataset_of(group) for name, group in findings.groups.items()}
+    groups = {name: dataset_of(group) for name, group in found.groups.items()}
     return SimpleNamespace(
         family=family,
         posterior=posterior,
-        notes=" ".join(findings.notes),
-        warnings=" ".join(findings.warnings),
+        notes=" ".join(found.notes),
+        warnings=" ".join(found.warnings),
         file=DependenceFile({"model": family.model.settings.model, "site": "s000"}, groups),
     )
 
@@ -63,8 +63,8 @@ def holds(draws, truth):
 
 
 def labels(result, others):
-    """For each plate, the text of its axes and its legend."""
-    figures = {p.name: figure_of(p) for p in max_stable_plates(result.file, others)}
+    """For each chart, the text of its axes and its legend."""
+    figures = {p.name: figure_of(p) for p in max_stable_charts(result.file, others)}
     return {
         name: [axes.get_xlabel() for axes in figure.axes]
         + [text.get_text() for legend in figure.legends for text in legend.get_texts()]
@@ -155,7 +155,7 @@ def test_a_line_of_sites_gives_only_the_range_along_it():
     assert list(labels(result, {})) == ["coefficient", "storms"]
 
 
-def test_the_plates_show_other_max_stable_fits():
+def test_the_charts_show_other_max_stable_fits():
     result = fitted(simulated(count=100))
     drawn = labels(result, {"a": result.file})
     assert list(drawn) == ["coefficient", "coefficient-bearing", "range", "storms"]

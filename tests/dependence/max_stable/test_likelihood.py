@@ -7,7 +7,7 @@ from scipy.linalg import expm
 from scipy.stats import norm
 
 from evx_hpc.dependence.margins.scales import from_frechet
-from evx_hpc.dependence.max_stable.fit import CompositeFit, Surface
+from evx_hpc.dependence.max_stable.fit import CompositeFit
 from evx_hpc.dependence.max_stable.geometry import Geometry
 from evx_hpc.dependence.max_stable.likelihood import LAWS, FrechetSample, LikelihoodTable, Pairwise
 
@@ -58,10 +58,7 @@ def test_the_likelihood_is_that_of_spatialextremes(shared, model):
 def test_the_maximum_and_its_errors_are_those_of_spatialextremes(shared, model):
     case, offsets, z = reference(shared, model)
     geometry = Geometry(4.0, model != "smith", 1.0 if model == "smith" else None)
-    pairwise = pairwise_of(model, z)
-    fit = CompositeFit.of(
-        Surface(geometry, geometry.squares(offsets), LikelihoodTable.of(pairwise)), pairwise
-    )
+    fit = CompositeFit.of(geometry, offsets, pairwise_of(model, z))
 
     def named(at):
         return np.array(

@@ -1,6 +1,6 @@
 """A gamma body up to its own tau quantile psi and a GP above, and its log-likelihood."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -39,9 +39,8 @@ class GammaGP:
         return cls(gamma_shape, rate, threshold, shape, scale, probability)
 
     def at(self, bins: Ints) -> Self:
-        parts = self.gamma_shape, self.rate, self.threshold, self.shape, self.scale
-        gamma_shape, rate, threshold, shape, scale = (part[bins] for part in parts)
-        return type(self)(gamma_shape, rate, threshold, shape, scale, self.probability)
+        names = "gamma_shape", "rate", "threshold", "shape", "scale"
+        return replace(self, **{name: getattr(self, name)[bins] for name in names})
 
     def density(self, value: Floats) -> Floats:
         alpha, beta, excess = self.gamma_shape, self.rate, value - self.threshold

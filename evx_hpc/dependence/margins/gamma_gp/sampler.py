@@ -15,7 +15,6 @@ from evx_hpc.smoothing.bases import Margin
 
 BODY, TAIL = slice(0, 2), slice(2, 4)  # of the curves
 FIRST_STRENGTH = 2.0  # of the roughness penalty, in the starting fit
-
 CHAINS = 8
 PRIOR_SHAPE, PRIOR_RATE = 0.5, 0.01  # of the gamma prior on each penalty's strength lambda
 ACCEPTANCE = 0.3
@@ -51,7 +50,7 @@ class NormalApproximation:
         pull = start[:, None] * (information + FIRST_STRENGTH * roughness)
         return cls(bases, roughness, information, pull), start[:, None]
 
-    def normal(self, strength: Floats, curves: slice) -> tuple[Floats, Floats]:
+    def moments(self, strength: Floats, curves: slice) -> tuple[Floats, Floats]:
         """The coefficients' means and standard deviations, given (curves, chains, 1) strengths."""
         precision = self.information[curves] + strength * self.roughness[curves]
         return self.pull[curves] / precision, 1 / np.sqrt(precision)
@@ -86,9 +85,9 @@ def _shape_information(alpha: Floats) -> Floats:
 def _first_curves(value: Floats, bin_of: Ints, splines: Margin, probability: float) -> Floats:
     """A gamma for all the values, and an exponential above its threshold."""
     # An outlier belongs to the tail, and must not drag the body after it.
-    tamed = np.minimum(value, 2 * np.quantile(value, max(probability, 0.9)))
-    log_mean = _log_mean(tamed, np.mean(tamed) ** 2 / np.var(tamed), bin_of, splines)
-    ratio = tamed / np.exp(log_mean[bin_of])
+    capped = np.minimum(value, 2 * np.quantile(value, max(probability, 0.9)))
+    log_mean = _log_mean(capped, np.mean(capped) ** 2 / np.var(capped), bin_of, splines)
+    ratio = capped / np.exp(log_mean[bin_of])
     # The unit deviance is close to a chi-squared of one degree, divided by alpha.
     deviance = 2 * (ratio - 1 - np.log(ratio)) + 1e-9
     log_shape = -_log_mean(deviance, 0.5, bin_of, splines)
@@ -97,11 +96,10 @@ def _first_curves(value: Floats, bin_of: Ints, splines: Margin, probability: flo
     threshold = GammaGP.of(np.array([log_shape, log_mean, flat, flat]), probability).threshold
     excess = value - threshold[bin_of]
     above = excess > 0
-    if not above.any():
-        return np.array([log_shape, log_mean, flat, log_mean - log_shape / 2])
-    return np.array(
-        [log_shape, log_mean, flat, _log_mean(excess[above], 1, bin_of[above], splines)]
-    )
+    log_nu: Floats = log_mean - log_shape / 2
+    if above.any():
+        log_nu = _log_mean(excess[above], 1, bin_of[above], splines)
+    return np.array([log_shape, log_mean, flat, log_nu])
 
 
 def _log_mean(value: Floats, alpha: float, bin_of: Ints, splines: Margin) -> Floats:
@@ -131,9 +129,9 @@ class Sampler:
     ) -> None:
         self.random, self.constant = random, splines.roughness.size == 1
         self.likelihood = Likelihood.of(value, bin_of, len(splines.basis), probability)
-        self.guide, start = NormalApproximation.of(value, bin_of, splines, probability)
+        self.normal, start = NormalApproximation.of(value, bin_of, splines, probability)
         self.strength: Floats = FIRST_STRENGTH * np.exp(random.normal(size=(4, CHAINS, 1)))
-        _, deviation = self.guide.normal(self.strength, slice(None))
+        _, deviation = self.normal.moments(self.strength, slice(None))
         scatter = deviation * random.normal(size=deviation.shape)
         scatter[2] = 0  # a GP shape of zero is feasible whatever the data
         self.coefficients = start + scatter
@@ -144,10 +142,10 @@ class Sampler:
 
     def curves(self) -> Floats:
         """(curves, chains, bins)"""
-        return self.coefficients @ self.guide.bases
+        return self.coefficients @ self.normal.bases
 
     def warm_up(self) -> None:
-        """Tunes the steps and moves the guide onto the posterior. Both then stay as they are."""
+        """Tunes the steps and centres the normal approximation. Both then stay as they are."""
         for number in range(ROUNDS):
             path = []
             for _ in range(ROUND):
@@ -156,9 +154,8 @@ class Sampler:
                 shape, log_nu = self.curves()[TAIL]
                 score = self.likelihood.tail_score(shape, log_nu, self.threshold, self.cut)
                 path.append((self.coefficients.copy(), self.strength.copy(), score))
-            self.guide = self.guide.centred_on(
-                *map(np.array, zip(*path[ROUND // 4 :], strict=True))
-            )
+            settled = zip(*path[ROUND // 4 :], strict=True)
+            self.normal = self.normal.centred_on(*map(np.array, settled))
 
     def draw(self, count: int) -> Floats:
         """(curves, chains, count, bins)"""
@@ -178,19 +175,18 @@ class Sampler:
                 taken[row, 1] = self._move_strengths(block, self.steps[row, 1]).mean()
         if not self.constant:
             self._move_body_locally()
-        self.strength = self._strength_given_coefficients()
+        shape, rate = self._gamma_of_strength(slice(None), self.coefficients)
+        self.strength = self.random.standard_gamma(shape, rate.shape) / rate
         return taken
 
-    def _strength_given_coefficients(self) -> Floats:
-        """The conjugate draw of lambda."""
-        rough = (self.guide.roughness * self.coefficients**2).sum(axis=2, keepdims=True)
-        shape = PRIOR_SHAPE + (self.coefficients.shape[2] - 1) / 2
-        rate: Floats = PRIOR_RATE + rough / 2
-        return self.random.standard_gamma(shape, rate.shape) / rate
+    def _gamma_of_strength(self, block: slice, coefficients: Floats) -> tuple[float, Floats]:
+        """The shape and rate of lambda's conjugate gamma, given the coefficients."""
+        rough = (self.normal.roughness[block] * coefficients**2).sum(axis=2, keepdims=True)
+        return PRIOR_SHAPE + (coefficients.shape[2] - 1) / 2, PRIOR_RATE + rough / 2
 
     def _move_coefficients(self, block: slice, step: float) -> Bools:
-        """An autoregressive step that would always be taken if the guide were exact."""
-        mean, deviation = self.guide.normal(self.strength[block], block)
+        """A Crank-Nicolson step (Cotter et al. 2013), always taken if the normal were exact."""
+        mean, deviation = self.normal.moments(self.strength[block], block)
         old = (self.coefficients[block] - mean) / deviation
         # Steps of mixed sizes free a chain from a narrow spot, such as one beside an endpoint.
         size = np.minimum(step * self.random.uniform(0.1, 1.5, (CHAINS, 1)), 1)
@@ -199,45 +195,43 @@ class Sampler:
         return self._try(block, mean + deviation * new, self.strength[block], correction)
 
     def _move_body_locally(self) -> Bools:
-        """Afresh from the guide, near one event's direction: it crosses few of the jumps."""
-        mean, deviation = self.guide.normal(self.strength[BODY], BODY)
+        """Afresh from the approximation, near one event's direction, so it crosses few jumps."""
+        mean, deviation = self.normal.moments(self.strength[BODY], BODY)
         old = (self.coefficients[BODY] - mean) / deviation
         event = self.random.integers(self.likelihood.value.size, size=CHAINS)
         bins = np.searchsorted(self.likelihood.edges, event, "right") - 1
-        axis = deviation * self.guide.bases[BODY][..., bins].transpose(0, 2, 1)
+        axis = deviation * self.normal.bases[BODY][..., bins].transpose(0, 2, 1)
         axis /= np.sqrt((axis**2).sum(axis=2, keepdims=True))
         along = (old * axis).sum(axis=2, keepdims=True)
         fresh = self.random.normal(size=along.shape)
         moved = mean + deviation * (old + (fresh - along) * axis)
-        return self._try(
-            BODY, moved, self.strength[BODY], (fresh**2 - along**2).sum(axis=(0, 2)) / 2
-        )
+        correction = (fresh**2 - along**2).sum(axis=(0, 2)) / 2
+        return self._try(BODY, moved, self.strength[BODY], correction)
 
     def _move_strengths(self, block: slice, step: float) -> Bools:
         """The coefficients go along: held still, those the data say little of would pin lambda."""
         old = self.strength[block]
         new = old * np.exp(step * self.random.normal(size=old.shape))
-        mean, deviation = self.guide.normal(old, block)
-        new_mean, new_deviation = self.guide.normal(new, block)
+        mean, deviation = self.normal.moments(old, block)
+        new_mean, new_deviation = self.normal.moments(new, block)
         stretch = new_deviation / deviation
         moved = new_mean + stretch * (self.coefficients[block] - mean)
         return self._try(block, moved, new, np.log(stretch).sum(axis=(0, 2)))
 
     def _log_prior(self, block: slice, coefficients: Floats, strength: Floats) -> Floats:
         """(chains,) of the coefficients and log lambda."""
-        rough = (self.guide.roughness[block] * coefficients**2).sum(axis=2, keepdims=True)
-        shape = PRIOR_SHAPE + (coefficients.shape[2] - 1) / 2
-        each: Floats = shape * np.log(strength) - strength * (PRIOR_RATE + rough / 2)
+        shape, rate = self._gamma_of_strength(block, coefficients)
+        each: Floats = shape * np.log(strength) - strength * rate
         return each[0, :, 0] + each[1, :, 0]
 
     def _try(
         self, block: slice, coefficients: Floats, strength: Floats, correction: Floats
     ) -> Bools:
-        curves = coefficients @ self.guide.bases[block]
+        curves = coefficients @ self.normal.bases[block]
         body, threshold, cut = self.body, self.threshold, self.cut
         if block == BODY:
             body, threshold, cut = self.likelihood.body(curves[0], curves[1])
-            curves = self.coefficients[TAIL] @ self.guide.bases[TAIL]
+            curves = self.coefficients[TAIL] @ self.normal.bases[TAIL]
         tail = self.likelihood.tail(curves[0], curves[1], threshold, cut)
         there = body + tail + self._log_prior(block, coefficients, strength) + correction
         prior = self._log_prior(block, self.coefficients[block], self.strength[block])

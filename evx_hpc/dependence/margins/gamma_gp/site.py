@@ -1,19 +1,29 @@
-"""One site's posterior, and its fitted distribution in any event."""
+"""Margins from each site's gamma-GP posterior, with warnings where it does not fit."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 from scipy import special
 
 from evx_hpc.arrays import Floats, Ints
-from evx_hpc.dependence.family import Labelled
-from evx_hpc.dependence.inference.convergence import HIGHEST_R_HAT, Convergence
+from evx_hpc.config.schema import Dependence
+from evx_hpc.dependence.events.events import Events, named, refusal
+from evx_hpc.dependence.inference.chains import HIGHEST_R_HAT, r_hat_and_effective
 from evx_hpc.dependence.margins.gamma_gp.likelihood import CURVES, GammaGP, looked_up
 from evx_hpc.dependence.margins.gamma_gp.sampler import Sampler
-from evx_hpc.dependence.margins.site import DRAWS, MOST_RARER, SiteSample
+from evx_hpc.dependence.margins.scales import Margins, margin_uncertainty
+from evx_hpc.dependence.margins.site import (
+    DRAWS,
+    FEWEST_EXCEEDANCES,
+    MOST_RARER,
+    SiteSample,
+    tail_warnings,
+)
 from evx_hpc.marginal.streams import Stream
 from evx_hpc.smoothing.bases import Margin, periodic_splines
+from evx_hpc.tasks import Mapper
 
 BINS = 48  # centred on multiples of 7.5 degrees, so directions rounded to 15 fall on centres
 COEFFICIENTS = 16
@@ -24,8 +34,11 @@ JUDGED = 6  # directions
 
 BODY_KNOTS, LAST_LOGIT = 96, 12.0  # of the chance; the gamma's own inverse is too slow
 MIXED_LOGITS = np.linspace(LAST_LOGIT, -30, 300)
-
 RAREST = 1e-3  # the least chance that a sample holds a value as far out as one it does hold
+
+CHANCE_GAP = 1.63  # over root n: Kolmogorov's 1% point, and far rarer once a model is fitted
+HARMLESS_BODY, HARMLESS_TAIL = 0.04, 0.1  # gaps that a long record detects, but do not matter
+REMEDY = "Change 'dependence.margin_probability', or set 'dependence.margins' to 'site'."
 
 
 def bins_of(direction: Floats) -> Ints:
@@ -56,7 +69,10 @@ class SitePosterior:
         for count in STRETCHES:
             parts.append(sampler.draw(count))
             draws = np.concatenate(parts, axis=2)
-            found = cls(draws.reshape(len(CURVES), -1, bins), *_diagnosed(draws[..., judged]))
+            traces = np.concatenate([draws[..., each] for each in judged])
+            r_hat, effective = r_hat_and_effective(traces)
+            worst = np.where(np.isnan(r_hat), np.inf, r_hat).max(), np.nan_to_num(effective).min()
+            found = cls(draws.reshape(len(CURVES), -1, bins), *worst)
             if found.converged:
                 break
         return found
@@ -66,15 +82,7 @@ class SitePosterior:
         return self.r_hat < HIGHEST_R_HAT and self.effective >= FEWEST_EFFECTIVE
 
 
-def _diagnosed(draws: Floats) -> tuple[float, float]:
-    dimensions = ("chain", "draw", "direction")
-    each = {n: Labelled(dimensions, curve, n) for n, curve in zip(CURVES, draws, strict=True)}
-    found = Convergence.of(each)
-    r_hat = np.where(np.isnan(found.r_hat), np.inf, found.r_hat)
-    return float(r_hat.max()), float(np.nan_to_num(found.effective).min())
-
-
-def chance_of(model: GammaGP, mix: Floats, value: Floats, bin_of: Ints) -> Floats:
+def _chance_of(model: GammaGP, mix: Floats, value: Floats, bin_of: Ints) -> Floats:
     """(n,) of exceeding (n,) values. An unknown direction is any, in the (bins,) shares `mix`."""
     chance, unknown = model.at(bin_of).chance_above(value), bin_of == UNKNOWN
     seen = np.flatnonzero(mix)
@@ -83,7 +91,7 @@ def chance_of(model: GammaGP, mix: Floats, value: Floats, bin_of: Ints) -> Float
 
 
 @dataclass(frozen=True)
-class Site:
+class GammaGPSite:
     model: GammaGP  # (bins,) of the peaks
     bin_of: Ints  # (events,)
     share: float  # of the observed events that are not calm
@@ -98,8 +106,7 @@ class Site:
         mixed = _mixed(model, mix) if np.any(bin_of == UNKNOWN) else np.empty((2, 0))
         return cls(model, bin_of, share, floor, np.ascontiguousarray(body), mixed)
 
-    def chance_above(self, level: float) -> Floats:
-        """(events,)"""
+    def chance_above(self, level: Floats) -> Floats:
         chance = self.model.chance_above(np.array([level]))[self.bin_of]
         if self.mixed.size:
             logit = -np.interp(level, self.mixed[0], self.mixed[1], right=np.inf)
@@ -107,6 +114,7 @@ class Site:
         return self.share * chance
 
     def level(self, chance: Floats, event: Ints) -> Floats:
+        """A calm event is given the site's lowest peak, which is all that is known of it."""
         bin_of, chance = self.bin_of[event], np.clip(chance / self.share, 1e-100, 1 - 1e-12)
         logit, first = np.log(chance / (1 - chance)), -special.logit(self.model.probability)
         place = np.clip((logit - first) / (LAST_LOGIT - first), 0, 1) * (BODY_KNOTS - 1)
@@ -131,16 +139,14 @@ def _mixed(model: GammaGP, mix: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class SiteFit:
-    site: Site
+    site: GammaGPSite
     chances: Floats  # (1 + draws, events) the estimate, and then the draws
     exceedances: int  # of the fitted threshold
     shape: float  # the GP's farthest from 0, among the directions seen
-    r_hat: float
-    effective: float
-    converged: bool
+    posterior: SitePosterior  # with only the draws that are used
 
 
-def fit_site(job: tuple[int, float, int], task: tuple[int, SiteSample, Ints | None]) -> SiteFit:
+def _fit_site(job: tuple[int, float, int], task: tuple[int, SiteSample, Ints | None]) -> SiteFit:
     (events, probability, seed), (index, sample, directions) = job, task
     random = np.random.default_rng([seed, Stream.MARGINS, 2, index])
     bins, bin_of = (1, np.zeros(events, np.intp)) if directions is None else (BINS, directions)
@@ -150,11 +156,12 @@ def fit_site(job: tuple[int, float, int], task: tuple[int, SiteSample, Ints | No
     with np.errstate(all="ignore"):
         posterior = SitePosterior.of(value, known, bins, probability, random)
     chosen = np.linspace(0, posterior.curves.shape[1] - 1, DRAWS).astype(int)
-    curves = [posterior.curves.mean(axis=1), *(posterior.curves[:, draw] for draw in chosen)]
-    models = [GammaGP.of(each, probability) for each in curves]
+    mean = posterior.curves.mean(axis=1)
+    posterior = replace(posterior, curves=posterior.curves[:, chosen])
+    models = [GammaGP.of(each, probability) for each in (mean, *posterior.curves.swapaxes(0, 1))]
     mix, peaks, calm = np.bincount(known, minlength=bins) / known.size, own.size, sample.calm.size
 
-    found = np.array([chance_of(model, mix, sample.value, own) for model in models])
+    found = np.array([_chance_of(model, mix, sample.value, own) for model in models])
     found = np.clip(found, RAREST / peaks, 1 - RAREST / peaks)
     share = np.ones((1 + DRAWS, 1))
     if calm:
@@ -163,13 +170,116 @@ def fit_site(job: tuple[int, float, int], task: tuple[int, SiteSample, Ints | No
     chances[:, sample.peaks] = share * np.maximum(found, found[0] / MOST_RARER)
     chances[:, sample.calm] = share + (1 - share) * (np.arange(calm) + 0.5) / max(calm, 1)
 
-    shapes = models[0].shape[known]
-    return SiteFit(
-        Site.of(models[0], mix, bin_of, float(share[0, 0]), float(sample.value[-1]) if calm else 0),
-        chances,
-        int(np.sum(value > models[0].threshold[known])),
-        float(shapes[abs(shapes).argmax()]),
-        posterior.r_hat,
-        posterior.effective,
-        posterior.converged,
+    floor, shapes = float(sample.value[-1]) if calm else 0, models[0].shape[known]
+    site = GammaGPSite.of(models[0], mix, bin_of, float(share[0, 0]), floor)
+    exceedances = int(np.sum(value > models[0].threshold[known]))
+    return SiteFit(site, chances, exceedances, float(shapes[abs(shapes).argmax()]), posterior)
+
+
+class GammaGPMargins(Margins):
+    """`chance` is under the posterior mean of each spline."""
+
+    @classmethod
+    def of(cls, events: Events, settings: Dependence, seed: int, mapper: Mapper) -> Self:
+        probability, indices = settings.margin_probability, range(len(events.places))
+        samples = [_positive_sample(events, site, probability, seed) for site in indices]
+        bins = [_bins(events, site, samples[site]) for site in indices]
+        tasks = list(zip(indices, samples, bins, strict=True))
+        job = len(events), probability, seed
+        fits = [each.value for each in mapper(_fit_site, job, tasks, "fitting margins")]
+        for site, fit in enumerate(fits):
+            if not np.isfinite(fit.chances[:, samples[site].peaks]).all():
+                remedy = "Look for fill values and outliers, or set 'dependence.margins' to 'site'."
+                raise refusal(events, site, "could not be fitted by the gamma-GP model", remedy)
+        chances = np.stack([fit.chances for fit in fits], axis=-1)
+        peaks = [chances[0, samples[site].peaks, site] / fits[site].site.share for site in indices]
+        shapes = np.array([fit.shape for fit in fits])
+        warnings = (
+            *_sampling_warnings(events, bins, [fit.posterior for fit in fits]),
+            *_fit_warnings(events, peaks, probability),
+            *tail_warnings(events, [fit.exceedances for fit in fits], shapes),
+        )
+        notes = tuple(_notes(events, probability, fits, samples))
+        return cls(tuple(fit.site for fit in fits), chances[0], chances[1:], notes, warnings)
+
+
+def _positive_sample(events: Events, site: int, probability: float, seed: int) -> SiteSample:
+    value = events.value[~events.calm[:, site], site]
+    if count := np.count_nonzero(value <= 0):
+        problem = f"has values that are not positive ({count}, down to {np.nanmin(value):g})"
+        remedy = "Mark them as missing, or set 'dependence.margins' to 'site'."
+        raise refusal(events, site, f"{problem}, which a gamma cannot describe", remedy)
+    return SiteSample.of(events, site, probability, seed)
+
+
+def _bins(events: Events, site: int, sample: SiteSample) -> Ints | None:
+    """None where so few peaks have a direction that the rest are worth more than it."""
+    if events.direction is None:
+        return None
+    bins = bins_of(events.direction[:, site])
+    known = bins[sample.peaks] != UNKNOWN
+    above = np.count_nonzero(known[: sample.excess.size])
+    enough = known.mean() >= 0.5 and FEWEST_EXCEEDANCES <= above < known.sum()
+    return bins if enough else None
+
+
+def _sampling_warnings(
+    events: Events, bins: list[Ints | None], posteriors: list[SitePosterior]
+) -> Iterator[str]:
+    constant = np.flatnonzero([each is None for each in bins])
+    if events.direction is not None and constant.size:
+        yield (
+            f"Too few events have a direction at {named(events.places, constant)}, so the gamma-GP "
+            "parameters there are constant."
+        )
+    if (sites := np.flatnonzero([not each.converged for each in posteriors])).size:
+        yield (
+            f"The gamma-GP chains have not converged at {named(events.places, sites)}: R-hat "
+            f"reaches {max(each.r_hat for each in posteriors):.3f} and the effective sample size "
+            f"falls to {min(each.effective for each in posteriors):,.0f}, where they need less "
+            f"than {HIGHEST_R_HAT} and {FEWEST_EFFECTIVE}. Do not rely on those margins. {REMEDY}"
+        )
+
+
+def _fit_warnings(events: Events, chances: list[Floats], probability: float) -> Iterator[str]:
+    """From the chances of each site's peaks, which a good fit makes uniform."""
+    counts = np.array([each.size for each in chances])
+    for part, low, high, harmless in (
+        ("gamma body", 1 - probability, 1.0, HARMLESS_BODY),
+        ("GP tail", 0.0, 1 - probability, HARMLESS_TAIL),
+    ):
+        gaps = np.array([_gap(each, low, high) for each in chances]) / (high - low)
+        allowed = np.maximum(harmless, CHANCE_GAP / np.sqrt(counts * (high - low)))
+        if (sites := np.flatnonzero(gaps > allowed)).size:
+            yield (
+                f"The {part} fits badly at {named(events.places, sites)}: the chances are not "
+                f"uniform, with up to {gaps[sites].max():.0%} of that part's values out of place. "
+                + REMEDY
+            )
+
+
+def _gap(chance: Floats, low: float, high: float) -> float:
+    """The Kolmogorov distance from the uniform distribution, between two chances."""
+    grid = np.linspace(low, high, 201)
+    return float(abs(np.searchsorted(np.sort(chance), grid) / chance.size - grid).max())
+
+
+def _notes(
+    events: Events, probability: float, fits: list[SiteFit], samples: list[SiteSample]
+) -> Iterator[str]:
+    yield (
+        f"The margins are a gamma up to each site's {probability:g} quantile and a GP above "
+        f"(R-hat at most {max(fit.posterior.r_hat for fit in fits):.3f}, effective sample size at "
+        f"least {min(fit.posterior.effective for fit in fits):,.0f})."
     )
+    yield margin_uncertainty(f"{DRAWS} posterior draws")
+    if events.direction is None:
+        yield "The events have no directions, so the gamma-GP parameters are constant."
+    else:
+        yield f"The gamma-GP parameters are periodic splines in direction, on {BINS} bins."
+    pairs = zip(fits, samples, strict=True)
+    if unknown := sum(np.sum(fit.site.bin_of[each.peaks] == UNKNOWN) for fit, each in pairs):
+        yield (
+            f"Values with no direction ({unknown:,}) are left out of the gamma-GP fit, and take "
+            "their chances from all directions together."
+        )
