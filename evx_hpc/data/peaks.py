@@ -8,7 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from evx_hpc.arrays import Floats, Ints
+from evx_hpc.arrays import Bools, Floats, Ints
 from evx_hpc.data.sites import Sites
 from evx_hpc.data.units import unit_named
 from evx_hpc.errors import InputError
@@ -44,6 +44,12 @@ class Response:
         named = re.fullmatch(r"(wspd|wnd|ws|gst)\d*|(si|w|u|fg)\d+", self.name.lower())
         other = self._words & {"wave", "waves", "sea", "stress", "current", "direction", "surge"}
         return bool(named or self._words & {"wind", "windspeed", "gust", "gusts"}) and not other
+
+    @property
+    def is_magnitude(self) -> bool:
+        """Whether its zero is a true one, unlike that of a level."""
+        speed = bool(self._words & {"speed", "current"})
+        return self.is_wave_height or self.is_wind_speed or speed
 
     @property
     def _words(self) -> set[str]:
@@ -113,6 +119,9 @@ class Peaks:
     time_step: float | None = None  # hours; the commonest, if the peaks were picked from a series
     depth: Floats | None = None  # (locations,) of the water, in metres; NaN where unknown
     excerpt: Excerpt | None = None  # only a time series has one
+    annual: bool = False  # whether they are the maxima of years, which then serve as the storms
+    populations: tuple[str, ...] = ()  # the names of the kinds of storm, if any were declared
+    population: Ints | None = None  # (peaks,) index into those
     source: str = "the data"  # what to call the input in a message
     notes: tuple[str, ...] = ()  # what was read, chosen and assumed, a sentence each
     warnings: tuple[str, ...] = ()  # what the user should check, a sentence each
@@ -126,6 +135,16 @@ class Peaks:
         """(locations,) length of the record at each location."""
         years: Floats = self.exposure.mean(axis=1)
         return years
+
+    @property
+    def population_count(self) -> int:
+        return max(len(self.populations), 1)
+
+    def is_of(self, population: int, index: Ints) -> Bools:
+        """Whether some of the peaks belong to a population. With none declared, all do."""
+        if self.population is None:
+            return np.ones(index.size, bool)
+        return np.asarray(self.population[index] == population)
 
     def angles(self, index: Ints) -> tuple[Floats | None, Floats | None]:
         """The season and direction of some of the peaks."""

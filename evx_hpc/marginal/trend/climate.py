@@ -1,0 +1,68 @@
+"""A trend in the size and the rate of storms, and the parameters of any climate along it.
+
+Where the covariate stands d above its middle, every peak is exp(size d) times as large and storms
+are exp(rate d) times as many. A response that can be negative, such as a level, is raised by
+size d instead. The model itself is fitted to the peaks as they would be in the middle climate.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from evx_hpc.arrays import Bools, Floats, Ints
+from evx_hpc.data.yearly import YearlyCovariate
+from evx_hpc.marginal.streams import Stream, generator
+
+CLIMATES = 5  # that stand for the years of a design life
+
+
+@dataclass(frozen=True)
+class Trend:
+    """Slopes are (observed locations, populations, 2): of the size, then of the rate."""
+
+    covariate: YearlyCovariate
+    years: Ints  # of the record
+    relative: bool  # whether the size is multiplied
+    slope: Floats  # as used: shrunk towards 0
+    estimate: Floats  # before that
+    root: Floats  # (..., 2, 2) whose square is the covariance of the estimate
+    limits: Floats  # (..., 2, 2) the lower and upper 95% limit of each slope
+    freedom: float  # of Student's t, for the errors
+
+    @property
+    def fitted(self) -> Floats:
+        """(years,) the covariate over the record."""
+        return self.covariate.of(self.years, "the record")
+
+    @property
+    def middle(self) -> float:
+        return float(self.fitted.mean())
+
+    def is_extrapolated(self, climate: tuple[float, ...]) -> bool:
+        return not self.fitted.min() <= min(climate) <= max(climate) <= self.fitted.max()
+
+    @property
+    def found(self) -> Bools:
+        """(observed locations,) where the data show a trend."""
+        return np.asarray(self.slope.any(axis=(1, 2)))
+
+    def distances(self, climate: tuple[float, ...]) -> Floats:
+        """From the middle, for a few equally likely climates with the mean and spread of these."""
+        values = np.array(climate) - self.middle
+        if values.size <= CLIMATES:
+            return values
+        few = np.quantile(values, (np.arange(CLIMATES) + 0.5) / CLIMATES)
+        return np.asarray(values.mean() + (few - few.mean()) * values.std() / (few.std() + 1e-30))
+
+    def resized(self, value: Floats, change: Floats) -> Floats:
+        """A peak or a threshold, given the slope of the size times the distance."""
+        return value * np.exp(change) if self.relative else value + change
+
+    def member_slopes(self, rows: Ints, seed: int, index: Ints) -> Floats:
+        """(members, locations, populations, 2). All locations share a member's draw."""
+        draws = []
+        for each in index.tolist():
+            random = generator(seed, Stream.TREND, each)
+            spread = np.sqrt(self.freedom / random.chisquare(self.freedom))
+            draws.append(spread * random.normal(size=self.slope.shape[1:]))
+        return np.asarray(self.estimate[rows] + np.einsum("lpij,mpj->mlpi", self.root[rows], draws))
