@@ -4,14 +4,16 @@
 `commands/`; what they print is in `display/`.
 """
 
+import logging
 import os
 import sys
-from typing import TYPE_CHECKING
+from contextlib import closing
 
+from evx_hpc.cli.display.progress import Reporter
 from evx_hpc.errors import InputError, RunError, described, exit_status
-
-if TYPE_CHECKING:
-    from evx_hpc.parallel import Farm
+from evx_hpc.machine import keep_freed_memory
+from evx_hpc.parallel import Farm, on_all_ranks
+from evx_hpc.parallel.stopping import stop_on_signals
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
@@ -21,14 +23,13 @@ def main() -> None:
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
     # Some cluster file systems refuse HDF5's locks, and files that appear by rename need none.
     os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
-    from evx_hpc.cli.display.progress import Reporter
-    from evx_hpc.machine import keep_freed_memory
-    from evx_hpc.parallel import on_all_ranks, stop_on_signals
-
+    log = logging.getLogger("evx_hpc")
+    log.addHandler(logging.StreamHandler(sys.stderr))
+    log.setLevel(logging.INFO)
     stop_on_signals()
     keep_freed_memory()
     try:
-        with Reporter() as reporter:
+        with closing(Reporter()) as reporter:
             on_all_ranks(_command, reporter.progress)
     except KeyboardInterrupt as interrupt:
         sys.exit(exit_status(interrupt))
@@ -40,7 +41,7 @@ def main() -> None:
         sys.exit(exit_status(error))
 
 
-def _command(farm: "Farm") -> None:
+def _command(farm: Farm) -> None:
     """Only rank 0 reads the command line, so help and usage errors are printed once."""
     from evx_hpc.cli.app import app
 

@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import subprocess
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,10 +16,10 @@ from evx_hpc.cluster.scripts import options_of
 from evx_hpc.errors import InputError, RunError
 from evx_hpc.parallel.launcher import without_launcher
 from evx_hpc.pipeline.folder import Folder
-from evx_hpc.pipeline.restart.request import read_record, write_record
+from evx_hpc.store.records import read_record, write_record
 from evx_hpc.text import visible
 
-PATIENCE = 120  # seconds; SLURM's programs give up sooner on a controller that does not answer
+TIMEOUT = 120  # seconds; SLURM's programs give up sooner on a controller that does not answer
 
 # What describes this process's own job, or would change what a program does or prints.
 DROPPED = (
@@ -89,7 +90,7 @@ class JobRecord(BaseModel):
         path, empty = Folder(results).jobs, cls(results=str(results.resolve()))
         if not path.exists():
             return empty
-        if (record := read_record(path, cls.model_validate)) is None:
+        if (record := read_record(path, cls)) is None:
             raise InputError(
                 f"{visible(str(path))}: the record of jobs is damaged or cannot be read. Remove it "
                 "once 'squeue' shows no job of this folder."
@@ -97,7 +98,7 @@ class JobRecord(BaseModel):
         return record if record.results == empty.results else empty
 
     def save(self) -> None:
-        write_record(Folder(Path(self.results)).jobs, self.model_dump(mode="json"))
+        write_record(Folder(Path(self.results)).jobs, self)
 
 
 def queued(results: Path) -> list[Job]:
@@ -130,7 +131,7 @@ def sbatch(script: Path, *options: str) -> str:
         printed = call("sbatch", "--parsable", *options, *options_of(script), str(script))
     except SlurmError as error:
         reason = error.reason
-        if re.search(UNREACHABLE, reason, re.IGNORECASE):
+        if re.search(UNREACHABLE, reason.lower()):
             raise
         found = (keys for key, keys in KEYS_FOR_REASON.items() if re.search(key, reason.lower()))
         keys = " or ".join(f"'slurm.{key}'" for key in next(found, ANY_KEY))
@@ -151,14 +152,22 @@ def require_sbatch() -> None:
         )
 
 
-def cancel(jobs: Iterable[Job]) -> None:
-    if ids := sorted({job.whole for job in jobs}):
-        call("scancel", "--quiet", *ids)
-
-
 def job_ids(jobs: Iterable[Job]) -> str:
     """Each job or array once, as scancel takes them."""
     return " ".join(dict.fromkeys(job.whole for job in jobs))
+
+
+def job_states(jobs: Iterable[Job]) -> list[tuple[str, str, str]]:
+    """The id, the stage and the state in words of each job or array."""
+    tallies: defaultdict[tuple[str, str], Counter[str]] = defaultdict(Counter)
+    for job in jobs:
+        state = job.state.lower() + (f" ({job.reason})" if job.reason else "")
+        tallies[job.whole, job.stage][state] += 1
+    states = []
+    for (number, stage), tally in tallies.items():
+        words = (f"{n} {state}" if stage == "bootstrap" else state for state, n in tally.items())
+        states.append((number, stage, ", ".join(words)))
+    return states
 
 
 def array_limit() -> int | None:
@@ -181,17 +190,18 @@ def call(program: str, *arguments: str) -> str:
             capture_output=True,
             text=True,
             errors="replace",
-            timeout=PATIENCE,
-            check=False,
+            timeout=TIMEOUT,
         )
     except FileNotFoundError as error:
         raise SlurmError(program, "it is not on the PATH") from error
     except OSError as error:
         raise SlurmError(program, str(error.strerror)) from error
     except subprocess.TimeoutExpired as error:
-        raise SlurmError(program, f"it timed out after {PATIENCE} s") from error
+        raise SlurmError(program, f"it timed out after {TIMEOUT} s") from error
     if done.returncode:
-        raise SlurmError(program, _one_line(program, done.stderr) or f"status {done.returncode}")
+        lines = (line.removeprefix(f"{program}: ") for line in done.stderr.splitlines())
+        parts = filter(None, (line.replace("error: ", "").strip(" .") for line in lines))
+        raise SlurmError(program, visible("; ".join(parts)) or f"status {done.returncode}")
     return done.stdout
 
 
@@ -205,12 +215,6 @@ def job_environment(environment: Mapping[str, str]) -> dict[str, str]:
     if clusters := kept.get("SBATCH_CLUSTERS"):
         kept["SLURM_CLUSTERS"] = clusters
     return kept
-
-
-def _one_line(program: str, complaint: str) -> str:
-    lines = (line.removeprefix(f"{program}: ") for line in complaint.splitlines())
-    parts = (line.replace("error: ", "").strip(" .") for line in lines)
-    return visible("; ".join(filter(None, parts)))
 
 
 def _task_numbers(text: str, count: int) -> Iterable[int]:

@@ -11,7 +11,6 @@ from pathlib import Path
 from evx_hpc.config.schema import Slurm
 from evx_hpc.errors import InputError
 from evx_hpc.parallel.launcher import bundled_mpiexec
-from evx_hpc.store.atomic import replacing
 from evx_hpc.text import visible
 
 DIRECTIVE = "#SBATCH "
@@ -70,12 +69,21 @@ def batch_script(
     goes to `log`-JOB.log. With `indices` the job is an array, and task t adds `--index indices[t]`.
     """
     check_log_folder(log.parent)
-    options = [f"--job-name={name}", *_resources(settings, ranks)]
+    resources = {
+        "job-name": name,
+        "partition": settings.partition,
+        "account": settings.account,
+        "time": settings.time,
+        "mem-per-cpu": settings.memory,
+        "ntasks": ranks,
+        "nodes": settings.nodes and min(settings.nodes, ranks),
+    }
+    options = [f"--{option}={value}" for option, value in resources.items() if value]
     if indices:
         options.append(f"--array=0-{len(indices) - 1}%{settings.throttle}")
     pattern = str(log).replace("%", "%%") + ("-%A_%a.log" if indices else "-%j.log")
     options += [f"--output={pattern}", "--open-mode=append", "--requeue"]
-    options.append(f"--signal=B:USR1@{_notice(settings.time)}")
+    options.append(f"--signal=B:USR1@{_warning_seconds(settings.time)}")
     # A layout meant for MPI jobs would make each single process reserve a node's worth of cores.
     options += [o for o in settings.options if ranks > 1 or not o.startswith("--ntasks-per-")]
 
@@ -89,11 +97,6 @@ def batch_script(
     index = ' --index "${indices[SLURM_ARRAY_TASK_ID]}"' if indices else ""
     lines += [f"step {shlex.join(command)}{index}" for command in commands]
     return "\n".join(lines) + "\n"
-
-
-def write_script(path: Path, script: str) -> None:
-    with replacing(path) as temporary:
-        temporary.write_bytes(os.fsencode(script))
 
 
 def options_of(script: Path) -> list[str]:
@@ -147,18 +150,6 @@ def _has_launcher(settings: Slurm) -> bool:
     return bool(named or bundled_mpiexec() or shutil.which("mpiexec"))
 
 
-def _resources(settings: Slurm, ranks: int) -> list[str]:
-    values = {
-        "partition": settings.partition,
-        "account": settings.account,
-        "time": settings.time,
-        "mem-per-cpu": settings.memory,
-        "ntasks": ranks,
-        "nodes": settings.nodes and min(settings.nodes, ranks),
-    }
-    return [f"--{option}={value}" for option, value in values.items() if value]
-
-
 def _directive(option: str) -> str:
     """Unlike a shell, sbatch expands nothing, and takes a backslash as an escape in any quotes."""
     name, _, value = option.partition("=")
@@ -168,8 +159,8 @@ def _directive(option: str) -> str:
     return f'{DIRECTIVE}{name}="{escaped}"'
 
 
-def _notice(limit: str | None) -> int:
-    """Seconds of warning before the time limit: a tenth of it, within reason."""
+def _warning_seconds(limit: str | None) -> int:
+    """A tenth of the time limit, within reason."""
     if limit is None:
         return 120
     days, _, clock = limit.rpartition("-")

@@ -7,7 +7,7 @@ from typing import Self
 
 from evx_hpc.cluster.queue import Job, JobRecord, queued
 from evx_hpc.cluster.submission import JobPlan
-from evx_hpc.config import Config, load_config
+from evx_hpc.config import Config
 from evx_hpc.errors import InputError, RunError
 from evx_hpc.pipeline.folder import Folder
 from evx_hpc.pipeline.progress import Progress
@@ -19,25 +19,25 @@ from evx_hpc.text import visible
 
 @dataclass(frozen=True)
 class FolderStatus:
-    request: LastCommand
+    command: LastCommand
     progress: Progress
     running: str | None  # the process that holds the folder
     jobs: list[Job]
     submitted: bool  # whether its work goes through SLURM
-    queue_problem: str = ""
+    queue_problem: str
 
     @classmethod
     def of(cls, results: Path) -> Self:
         folder = Folder(results.resolve())
-        request, jobs, problem = _last_command(folder), [], ""
+        command, jobs, problem = _last_command(folder), [], ""
         # The queue before the folder: a job that ends in between then shows in one or both.
         try:
             jobs = queued(folder.path)
         except RunError as error:
             problem = str(error)
         running, submitted = holder(folder.lock), bool(JobRecord.of(folder.path).jobs)
-        progress = Progress.of(request.config, needs_data=False)
-        return cls(request, progress, running, jobs, submitted, problem)
+        progress = Progress.of(command.config, needs_data=False)
+        return cls(command, progress, running, jobs, submitted, problem)
 
     @property
     def next_command(self) -> str | None:
@@ -45,7 +45,7 @@ class FolderStatus:
         if self.progress.finished:
             return None
         if self.jobs:
-            plan = JobPlan.of(self.request.config, self.progress, self.jobs, None)
+            plan = JobPlan.of(self.command.config, self.progress, self.jobs, None)
             return "submit" if plan.fit or plan.tasks or plan.finish else None
         if self.running:
             return None
@@ -53,21 +53,21 @@ class FolderStatus:
 
 
 def _last_command(folder: Folder) -> LastCommand:
-    """The last request, with its config as the file has it now. The folder may have moved."""
-    request = LastCommand.last(folder)
-    if request is None:
+    """With its config as the file has it now. The folder may have moved."""
+    command = LastCommand.last(folder)
+    if command is None:
         stored = provenance_of(folder.model) or provenance_of(folder.peaks)
         if stored is None:
             raise InputError(
                 f"{visible(str(folder.path))}: holds no analysis. Give the results folder of "
                 "'evx-hpc run' or 'evx-hpc submit'."
             )
-        request = LastCommand(Config.model_validate(stored.config), ())
-    if request.config.output != str(folder.path):
-        return LastCommand(request.config.model_copy(update={"output": str(folder.path)}), ())
-    if request.words:
+        command = LastCommand(Config.model_validate(stored.config), ())
+    if command.config.output != str(folder.path):
+        return LastCommand(command.config.model_copy(update={"output": str(folder.path)}), ())
+    if command.words:
         with suppress(InputError):
-            config = load_config(*request.arguments)
-            if config.output == request.config.output and config != request.config:
-                return replace(request, config=config, error="")
-    return request
+            config = command.present_config()
+            if config.output == command.config.output and config != command.config:
+                return replace(command, config=config, error="")
+    return command

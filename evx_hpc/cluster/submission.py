@@ -2,6 +2,7 @@
 
 import logging
 import math
+import os
 import secrets
 import shutil
 import time
@@ -21,14 +22,14 @@ from evx_hpc.pipeline.folder import Folder
 from evx_hpc.pipeline.progress import Progress
 from evx_hpc.pipeline.restart.lock import locked
 from evx_hpc.pipeline.restart.pieces import as_ranges
-from evx_hpc.pipeline.restart.request import record
-from evx_hpc.store.atomic import replacing
+from evx_hpc.pipeline.restart.request import LastCommand
+from evx_hpc.store.atomic import write_bytes
 from evx_hpc.text import visible
 
 log = logging.getLogger("evx_hpc")
 
-IDLE_SECTIONS = ("dependence", "output", "parallel", "slurm", "stability")
-PATIENCE = 45.0  # seconds for a job to end; SLURM kills a cancelled one after 30 by default
+FREE_TO_CHANGE = ("dependence", "output", "parallel", "slurm", "stability")
+TIMEOUT = 45.0  # seconds for a job to end; SLURM kills a cancelled one after 30 by default
 
 
 @dataclass(frozen=True)
@@ -83,9 +84,9 @@ def submit(
     check_settings_alone("the config", config)
     with locked(home / ".lock"):
         # The queue before the folder: a job that ends in between then shows in one or both.
-        jobs = _settled(results) if shutil.which("squeue") or not dry_run else []
+        jobs = _live_jobs(results) if shutil.which("squeue") or not dry_run else []
         job_record = JobRecord.of(results)
-        _check_unchanged(config, job_record, jobs, words[0])
+        _check_unchanged(config, job_record.settings, jobs, words[0])
         progress = Progress.of(config)
         limit = queue.array_limit() if progress.missing else None
         plan = JobPlan.of(config, progress, jobs, limit)
@@ -99,14 +100,14 @@ def submit(
             _check_can_submit(config, plan, limit, words[0])
             chain = _write_chain(config, plan, _next_folder(home))
             if plan.dropped:
-                queue.cancel(plan.dropped)
-                _settled(results)
+                queue.call("scancel", "--quiet", *queue.job_ids(plan.dropped).split())
+                _live_jobs(results)
             names = {job.name for job in plan.kept}
             job_record.jobs = [job for job in job_record.jobs if job.name in names]
-            job_record.settings = _deciding(config)
+            job_record.settings = _job_settings(config)
             _send(chain, plan.kept, job_record)
         if not dry_run:
-            record(config, words)
+            LastCommand.of(config, words).save(folder)
     return plan, chain
 
 
@@ -122,8 +123,8 @@ def _write_chain(config: Config, plan: JobPlan, folder: Path) -> list[JobScript]
     ranks = scripts.rank_count(settings)
 
     def words(command: str, ranks: int) -> list[str]:
-        program = [*scripts.launcher_words(settings, ranks), *scripts.program_words()]
-        return [*program, command, str(frozen)]
+        launcher = scripts.launcher_words(settings, ranks)
+        return [*launcher, *scripts.program_words(), command, str(frozen)]
 
     def write(stage: str, ranks: int, *commands: list[str]) -> JobScript:
         tasks = plan.tasks if stage == "bootstrap" else []
@@ -132,7 +133,7 @@ def _write_chain(config: Config, plan: JobPlan, folder: Path) -> list[JobScript]
         text = scripts.batch_script(
             settings, commands, name=job.name, ranks=ranks, log=folder / stage, indices=indices
         )
-        scripts.write_script(path, text)
+        write_bytes(path, os.fsencode(text))
         return JobScript(job, path, ranks)
 
     chain = []
@@ -149,8 +150,7 @@ def _write_chain(config: Config, plan: JobPlan, folder: Path) -> list[JobScript]
 def freeze(config: Config, path: Path) -> None:
     """Write the resolved config, so that editing the user's own alters no queued job."""
     text = yaml.safe_dump(config.model_dump(mode="json", exclude_none=True), sort_keys=False)
-    with replacing(path) as temporary:
-        temporary.write_text(f"# The settings of the jobs in this folder. Do not edit.\n{text}")
+    write_bytes(path, f"# The settings of the jobs in this folder. Do not edit.\n{text}".encode())
 
 
 def _send(chain: Sequence[JobScript], kept: Sequence[Job], job_record: JobRecord) -> None:
@@ -181,9 +181,9 @@ def _dependencies(stage: str, stages: dict[str, str]) -> list[str]:
     return [f"--dependency={','.join(waits)}", "--kill-on-invalid-dep=yes"] if waits else []
 
 
-def _settled(results: Path) -> list[Job]:
+def _live_jobs(results: Path) -> list[Job]:
     """A job that is COMPLETING may be done, cancelled or being requeued: only waiting tells."""
-    deadline, told = time.monotonic() + PATIENCE, False
+    deadline, told = time.monotonic() + TIMEOUT, False
     while True:
         jobs = queue.queued(results)
         ending = [job.id for job in jobs if job.state == "COMPLETING"]
@@ -195,9 +195,9 @@ def _settled(results: Path) -> list[Job]:
         time.sleep(1)
 
 
-def _deciding(config: Config) -> dict[str, Any]:
-    """The settings that decide what the jobs compute, by key."""
-    ignored: dict[str, Any] = dict.fromkeys(IDLE_SECTIONS, True)
+def _job_settings(config: Config) -> dict[str, Any]:
+    """Those that decide what the jobs compute, by key."""
+    ignored: dict[str, Any] = dict.fromkeys(FREE_TO_CHANGE, True)
     sections = config.model_dump(mode="json", exclude=ignored | {"bootstrap": {"per_task"}})
     settings: dict[str, Any] = {}
     for name, section in sections.items():
@@ -208,14 +208,9 @@ def _deciding(config: Config) -> dict[str, Any]:
     return settings
 
 
-def _check_unchanged(
-    config: Config, job_record: JobRecord, jobs: Sequence[Job], source: str
-) -> None:
-    old, new = job_record.settings, _deciding(config)
-    if jobs and old != new:
-        keys = [
-            key for key in old | new if (key in old, old.get(key)) != (key in new, new.get(key))
-        ]
+def _check_unchanged(config: Config, old: dict[str, Any], jobs: list[Job], source: str) -> None:
+    if jobs and old != (new := _job_settings(config)):
+        keys = [key for key in old | new if old.get(key, ...) != new.get(key, ...)]
         keys = [key for key in keys if key.partition(".")[0] not in set(keys) - {key}]
         raise InputError(
             f"{visible(source)}: jobs for {visible(config.output)} are queued with another "

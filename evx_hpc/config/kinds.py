@@ -2,18 +2,10 @@
 
 import re
 import shlex
+from collections.abc import Callable
 from typing import Annotated, Any
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    ValidationError,
-    ValidatorFunctionWrapHandler,
-    WrapValidator,
-)
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, WrapValidator
 
 Positive = Annotated[float, Field(gt=0)]
 Period = Annotated[float, Field(gt=0, le=1e7)]
@@ -22,39 +14,10 @@ Penalty = Annotated[float, Field(ge=0)]
 Count = Annotated[int, Field(ge=1, le=1_000_000)]
 Two = Field(min_length=2, max_length=2)
 
-# Options that the chain of jobs depends on, or that have a key of their own, with the remedy.
-_RESERVED_OPTIONS = {
-    **{name: f"set 'slurm.{name}' instead" for name in ("partition", "account", "time", "nodes")},
-    "ntasks": "set 'slurm.ranks' instead",
-    "mem-per-cpu": "set 'slurm.memory' instead",
-    "array": "set 'slurm.array_size' and 'slurm.throttle' instead",
-    "clusters": "export SLURM_CLUSTERS instead, so that squeue looks there too",
-    **dict.fromkeys(
-        ("dependency", "job-name", "kill-on-invalid-dep", "output", "test-only", "wait", "wrap"),
-        "remove it, as the chain of jobs would not work with it",
-    ),
-}
-
-
-class Section(BaseModel):
-    """A group of keys. Unknown ones are refused."""
-
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True
-    )
-
 
 def _listed(value: Any) -> Any:
     value = value.tolist() if hasattr(value, "tolist") else value
     return value if isinstance(value, list | tuple | range) else [value]
-
-
-def _lower_case(value: Any) -> Any:
-    return value.lower() if isinstance(value, str) else value
-
-
-def _ascending(values: list[float]) -> list[float]:
-    return sorted(set(values))
 
 
 def _in_order(pair: list[float]) -> list[float]:
@@ -77,7 +40,7 @@ def _is_date(text: str) -> str:
 def either(remedy: str) -> WrapValidator:
     """One error for a union, in place of one for each of its types."""
 
-    def checked(value: Any, check: ValidatorFunctionWrapHandler) -> Any:
+    def checked(value: Any, check: Callable[[Any], Any]) -> Any:
         try:
             return check(value)
         except ValidationError as error:
@@ -87,13 +50,27 @@ def either(remedy: str) -> WrapValidator:
 
 
 OneOrMore = BeforeValidator(_listed)
-AnyCase = BeforeValidator(_lower_case)
-Ascending = AfterValidator(_ascending)
+AnyCase = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
+Ascending = AfterValidator(lambda values: sorted(set(values)))
 Probabilities = Annotated[list[Probability], OneOrMore, Ascending, Field(min_length=1)]
 Periods = Annotated[list[Period], OneOrMore, Ascending, Field(min_length=1)]
 Text = Annotated[str, BeforeValidator(_as_text)]
 Limits = Annotated[list[float], Two, AfterValidator(_in_order)]
 Date = Annotated[Text, AfterValidator(_is_date)]
+
+
+# Options that the chain of jobs depends on, or that have a key of their own, with the remedy.
+_RESERVED_OPTIONS = {
+    **{name: f"set 'slurm.{name}' instead" for name in ("partition", "account", "time", "nodes")},
+    "ntasks": "set 'slurm.ranks' instead",
+    "mem-per-cpu": "set 'slurm.memory' instead",
+    "array": "set 'slurm.array_size' and 'slurm.throttle' instead",
+    "clusters": "export SLURM_CLUSTERS instead, so that squeue looks there too",
+    **dict.fromkeys(
+        ("dependency", "job-name", "kill-on-invalid-dep", "output", "test-only", "wait", "wrap"),
+        "remove it, as the chain of jobs would not work with it",
+    ),
+}
 
 
 def _one_line(text: str) -> str:
@@ -123,12 +100,9 @@ def _is_free_option(text: str) -> str:
     return text
 
 
-def _as_words(value: Any) -> Any:
-    return shlex.split(value) if isinstance(value, str) else value
-
-
 Line = Annotated[str, AfterValidator(_one_line)]
-Words = Annotated[list[Line], BeforeValidator(_as_words)]
+_Split = BeforeValidator(lambda value: shlex.split(value) if isinstance(value, str) else value)
+Words = Annotated[list[Line], _Split]
 TimeLimit = Annotated[str, AfterValidator(_is_time_limit)]
 Memory = Annotated[str, AfterValidator(_is_memory)]
 FreeOption = Annotated[Line, AfterValidator(_is_free_option)]

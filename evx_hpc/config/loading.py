@@ -32,18 +32,9 @@ def load_config(path: Path, overrides: Sequence[str] = (), output: Path | None =
             f"{path}: this is not a config. The smallest is 'data: {{path: FILE}}'; or {_INIT}."
         )
     for override in overrides:
-        _override(document, override)
-    return _with_absolute_paths(
-        validate(Config, document, str(path)), path.absolute().parent, output
-    )
-
-
-def overrides_document(overrides: Sequence[str]) -> dict[str, Any]:
-    """`key.path=value` overrides as the nested, unchecked content of a config."""
-    document: dict[str, Any] = {}
-    for override in overrides:
-        _override(document, override)
-    return document
+        apply_override(document, override)
+    config = validate(Config, document, str(path))
+    return _with_absolute_paths(config, path.absolute().parent, output)
 
 
 def validate(schema: type[Settings], document: Mapping[str, Any], source: str) -> Settings:
@@ -155,7 +146,8 @@ def _parse(text: str, source: str) -> Any:
         ) from error
 
 
-def _override(document: dict[str, Any], override: str) -> None:
+def apply_override(document: dict[str, Any], override: str) -> None:
+    """Put `key.path=value` into the nested, unchecked content of a config."""
     key, equals, value = override.partition("=")
     if not equals or not key.strip():
         raise InputError(f"--set {override}: write it as key.path=value.")
@@ -175,16 +167,16 @@ def _override(document: dict[str, Any], override: str) -> None:
 
 
 def _with_absolute_paths(config: Config, folder: Path, output: Path | None) -> Config:
+    def absolute(name: str) -> Path:
+        return folder / Path(name).expanduser()
+
     patterns = [_anchored(pattern, folder) for pattern in config.data.path]
-    results = output.absolute() if output else folder / Path(config.output).expanduser()
-    sites = config.data.sites and str(folder / Path(config.data.sites).expanduser())
-    data = config.data.model_copy(update={"path": patterns, "sites": sites or None})
-    others = [
-        str((folder / Path(each).expanduser()).resolve()) for each in config.dependence.compare
-    ]
+    sites = str(absolute(config.data.sites)) if config.data.sites else None
+    data = config.data.model_copy(update={"path": patterns, "sites": sites})
+    others = [str(absolute(each).resolve()) for each in config.dependence.compare]
     dependence = config.dependence.model_copy(update={"compare": others})
-    anchored = {"data": data, "dependence": dependence, "output": str(results.resolve())}
-    return config.model_copy(update=anchored)
+    results = str((output or absolute(config.output)).resolve())
+    return config.model_copy(update={"data": data, "dependence": dependence, "output": results})
 
 
 def _anchored(pattern: str, folder: Path) -> str:

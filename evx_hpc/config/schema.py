@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from evx_hpc.config.kinds import (
     AnyCase,
@@ -18,7 +18,6 @@ from evx_hpc.config.kinds import (
     Positive,
     Probabilities,
     Probability,
-    Section,
     Text,
     TimeLimit,
     Two,
@@ -32,8 +31,7 @@ Names = Annotated[list[Annotated[Literal["direction", "season", "lon", "lat"], A
 
 Model = Literal["conditional", "smith", "schlather", "brown-resnick"]
 MarginKind = Literal["fitted", "site", "gamma-gp", "frechet", "laplace", "uniform"]
-SiteName = tuple[float, float] | str
-"""A position, east and then north, or a name."""
+SiteName = tuple[float, float] | str  # a position, east and then north, or a name
 _Site = Annotated[SiteName, either("give a site's name, or its position as [east, north]")]
 _Neighbours = Annotated[
     Annotated[int, Field(ge=1)] | Literal["all"], either("give a whole number from 1, or all")
@@ -42,6 +40,14 @@ _Neighbours = Annotated[
 ASKED_AFTERWARDS = {"iterations", "together", "compare"}  # no draw of a chain depends on these
 
 StageName = Literal["threshold", "rate", "gp"]
+
+
+class Section(BaseModel):
+    """A group of keys. Unknown ones are refused."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True
+    )
 
 
 class VariesWith(Section):

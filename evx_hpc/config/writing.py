@@ -8,9 +8,11 @@ from typing import Any
 from evx_hpc.config.schema import Config
 from evx_hpc.text import visible
 
-WIDTH = 100
+COMMENT = textwrap.TextWrapper(
+    100, "# ", subsequent_indent="#   ", break_long_words=False, break_on_hyphens=False
+)
 # The keys worth showing: an example value, and what the key is for.
-Examples = Mapping[str, tuple[str, str]]
+Examples = dict[str, tuple[str, str]]
 DATA: Examples = {"direction": ("from", "or to; by default as the file says, or else from")}
 PEAK_DATA: Examples = {"years": ("50", "the length of the record")}
 SERIES_DATA: Examples = {
@@ -39,24 +41,20 @@ def config_text(
     """`settings` as YAML, under the sentences `about`, with other keys commented out."""
     data = dict(settings["data"])
     paths = [_quoted(path) for path in data.pop("path")]
-    lines = [
-        *_comments(["Written by 'evx-hpc init'. Paths are relative to this file."]),
-        "#",
-        *_comments(about),
-        "",
-        "data:",
-    ]
+    lines = ["# Written by 'evx-hpc init'. Paths are relative to this file.", "#"]
+    for sentence in about:
+        lines += COMMENT.wrap(visible(sentence))
+    lines += ["", "data:"]
     if len(paths) == 1:
         lines.append(f"  path: {paths[0]}")
     else:
         lines += ["  path:", *(f"    - {path}" for path in paths)]
     examples = {"variables": (_flow(variables), "as found"), **DATA}
-    lines += _keys(data, examples | dict(SERIES_DATA if series else PEAK_DATA), "  ")
-    others = {
-        key: settings[key] for key in Config.model_fields if key in settings and key != "data"
-    }
+    lines += _keys(data, examples | (SERIES_DATA if series else PEAK_DATA), "  ")
+    sections = [key for key in Config.model_fields if key != "data"]
+    others = {key: settings[key] for key in sections if key in settings}
     storms = {"storms": STORMS} if series else {}
-    lines += ["", *_keys(others, storms | dict(SECTIONS), "")]
+    lines += ["", *_keys(others, storms | SECTIONS, "")]
     return "\n".join(lines) + "\n"
 
 
@@ -65,21 +63,6 @@ def _keys(given: Mapping[str, Any], examples: Examples, indent: str) -> list[str
         f"{indent}# {key}: {value}  # {purpose}"
         for key, (value, purpose) in examples.items()
         if key not in given
-    ]
-
-
-def _comments(sentences: Sequence[str]) -> list[str]:
-    return [
-        line
-        for sentence in sentences
-        for line in textwrap.wrap(
-            visible(sentence),
-            WIDTH,
-            initial_indent="# ",
-            subsequent_indent="#   ",
-            break_long_words=False,
-            break_on_hyphens=False,
-        )
     ]
 
 

@@ -3,42 +3,44 @@
 import sys
 import time
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import TYPE_CHECKING, TypeVar
 
+from threadpoolctl import threadpool_limits
+
 from evx_hpc.errors import InputError, exit_status
-from evx_hpc.parallel.farm import Farm, Progress
+from evx_hpc.parallel.farm import Farm, OnProgress
 from evx_hpc.parallel.launcher import can_join, launched_rank, launched_size, may_have_peers
-from evx_hpc.parallel.worker import serve
+from evx_hpc.parallel.workers import Workers, serve
 
 if TYPE_CHECKING:
     from mpi4py.util.pkl5 import Intracomm
 
-Outcome = TypeVar("Outcome")
+Value = TypeVar("Value")
 
-PATIENCE = 2.0  # seconds to wait for tasks under way, after an error, before aborting them
+TIMEOUT = 2.0  # seconds to wait for tasks under way, after an error, before aborting them
 REMEDY = (
     "Use the mpiexec of the MPI library that mpi4py loads (the mpich extra installs a matching "
     "pair), or choose the library with MPI4PY_LIBMPI."
 )
 
 
-def on_all_ranks(
-    job: Callable[[Farm], Outcome], progress: Progress | None = None
-) -> Outcome | None:
+def on_all_ranks(job: Callable[[Farm], Value], progress: OnProgress | None = None) -> Value | None:
     """Run `job` on rank 0, with the other ranks as its farm. They return None.
 
     If the job fails, rank 0 raises its error and the others exit quietly with the same status.
     """
-    from threadpoolctl import threadpool_limits
-
-    comm = _connect()
+    with warnings.catch_warnings():
+        # The launcher of another MPI is refused once, with a remedy, rather than by every rank.
+        warnings.filterwarnings("ignore", "suspicious MPI")
+        comm = _connect()
     # One thread to a task: ranks do not fight for cores, and sums keep one order. This
     # reaches a BLAS that is loaded; the command limits any other through the environment.
     with threadpool_limits(1):
-        if comm is None or comm.rank == 0:
-            return _lead(Farm(comm, progress), job)
+        if comm is None:
+            return job(Farm(None, progress))
+        if comm.rank == 0:
+            return _lead(job, Workers(comm), progress)
         try:
             status = serve(comm)
         except BaseException as error:
@@ -49,21 +51,21 @@ def on_all_ranks(
     return None
 
 
-def _lead(farm: Farm, job: Callable[[Farm], Outcome]) -> Outcome:
+def _lead(job: Callable[[Farm], Value], workers: Workers, progress: OnProgress | None) -> Value:
     # The thread that answers the workers must not wait long for the one that computes.
     interval = sys.getswitchinterval()
     sys.setswitchinterval(2e-4)
     try:
-        outcome = job(farm)
+        value = job(Farm(workers, progress))
     except BaseException as error:
         status = exit_status(error)
-        if not farm.dismiss(status, PATIENCE):
+        if not workers.stop(status, TIMEOUT):
             _abort_at_exit(status)
         raise
     finally:
         sys.setswitchinterval(interval)
-    farm.dismiss(0)
-    return outcome
+    workers.stop(0)
+    return value
 
 
 def _abort_at_exit(status: int) -> None:
@@ -81,15 +83,13 @@ def _connect() -> "Intracomm | None":
         import mpi4py
 
         mpi4py.rc(initialize=False, finalize=True)
-        with _without_mismatch_warning():
-            from mpi4py import MPI
+        from mpi4py import MPI
         from mpi4py.util import pkl5
     except (ImportError, RuntimeError) as error:
         problem = "several processes were launched, but no MPI library could be loaded"
         raise _refusal(f"{problem}. {REMEDY}") from error
     if not MPI.Is_initialized() and can_join(MPI.Get_library_version()):
-        with _without_mismatch_warning():
-            MPI.Init_thread(MPI.THREAD_FUNNELED)
+        MPI.Init_thread(MPI.THREAD_FUNNELED)
     if MPI.Is_initialized() and MPI.COMM_WORLD.size > 1:
         return pkl5.Intracomm(MPI.COMM_WORLD)
     if launched_size() > 1:
@@ -100,17 +100,9 @@ def _connect() -> "Intracomm | None":
     return None
 
 
-@contextmanager
-def _without_mismatch_warning() -> Iterator[None]:
-    """The launcher of another MPI is refused once, with a remedy, rather than by every rank."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "suspicious MPI")
-        yield
-
-
 def _refusal(message: str) -> BaseException:
     """Every copy of the program refuses, but only the first says why."""
     if launched_rank() == 0:
         return InputError(message)
-    time.sleep(PATIENCE)  # a launcher may kill the first copy as soon as another has failed
+    time.sleep(TIMEOUT)  # a launcher may kill the first copy as soon as another has failed
     return SystemExit(2)

@@ -1,10 +1,11 @@
 """One analysis of one config. Each stage does its work only if its files are out of date."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, Concatenate, ParamSpec, TypeVar
+from typing import Any
 
 import xarray as xr
 
@@ -30,6 +31,7 @@ from evx_hpc.store.datasets import stability_dataset
 from evx_hpc.store.model_file import StoredModel, read_model, write_model
 from evx_hpc.store.provenance import digest, provenance_of
 from evx_hpc.tasks import Mapper
+from evx_hpc.text import counted
 
 log = logging.getLogger("evx_hpc")
 
@@ -37,22 +39,6 @@ REPLACED = (
     "%s is from an earlier release, and is fitted again. That release's model is now "
     "'form: {local: false}'."
 )
-
-Arguments = ParamSpec("Arguments")
-Outcome = TypeVar("Outcome")
-
-
-def _exclusive(
-    stage: Callable[Concatenate["Analysis", Arguments], Outcome],
-) -> Callable[Concatenate["Analysis", Arguments], Outcome]:
-    """The stage has the folder to itself, and is on record for `status`."""
-
-    def guarded(self: "Analysis", /, *more: Arguments.args, **named: Arguments.kwargs) -> Outcome:
-        with locked(self.folder.lock), recording(self.config, self._words):
-            self.folder.sweep()
-            return stage(self, *more, **named)
-
-    return guarded
 
 
 class Analysis:
@@ -62,80 +48,80 @@ class Analysis:
         self.folder = Folder(Path(config.output))
         self._inputs = Inputs(config, self.folder, farm)
 
-    @_exclusive
     def run(self) -> xr.Dataset:
-        self._fit()
-        self._bootstrap()
-        values = self._return_values()
-        if self.config.report:
-            self._report()
-        return values
+        with self._exclusive():
+            self._fit()
+            self._bootstrap()
+            values = self._return_values()
+            if self.config.report:
+                self.reporting.write()
+            return values
 
-    @_exclusive
     def peaks(self) -> Peaks:
         """Bring peaks.nc up to date."""
-        if self._inputs.peaks_file == self.folder.peaks:
-            log.info("The peaks are already picked.")
-        self._inputs.publish_peaks()
-        return self._inputs.peaks
+        with self._exclusive():
+            if self._inputs.peaks_file == self.folder.peaks:
+                log.info("The peaks are already picked.")
+            self._inputs.publish_peaks()
+            return self._inputs.peaks
 
-    @_exclusive
     def fit(self) -> None:
         """Bring peaks.nc and model.h5 up to date, and make parameters.nc one of this fit."""
-        self._fit()
-        results = Results(self._stored)
-        if not results.share_fit_with(self.folder.parameters):  # its limits are left till later
-            self._update(self.folder.parameters, results.parameters_key, results.parameters)
+        with self._exclusive():
+            self._fit()
+            results = Results(self._stored)
+            if not results.share_fit_with(self.folder.parameters):  # its limits can wait
+                self._update(self.folder.parameters, results.parameters_key, results.parameters)
 
-    @_exclusive
     def bootstrap(self) -> None:
         """Draw the resamples that are missing, and merge them into model.h5."""
-        self._bootstrap()
+        with self._exclusive():
+            self._bootstrap()
 
     def bootstrap_piece(self, indices: Sequence[int]) -> Path | None:
         """Write a piece, and nothing else. None if there was nothing to draw."""
         resampling = self._resampling(may_pick=False)
         return resampling.draw_piece(indices) if resampling else None
 
-    @_exclusive
     def merge(self, allow_missing: bool = False) -> None:
         """Fold the pieces into model.h5."""
-        if resampling := self._resampling():
-            self._take(resampling.merge(allow_missing, self._words or ["CONFIG"]))
+        with self._exclusive():
+            if resampling := self._resampling():
+                self._keep_resamples(resampling.merge(allow_missing, self._words or ["CONFIG"]))
 
-    @_exclusive
     def return_values(self) -> xr.Dataset:
         """Bring return_values.nc and parameters.nc up to date, from model.h5."""
-        return self._return_values()
+        with self._exclusive():
+            return self._return_values()
 
-    @_exclusive
     def report(self, figure_formats: Sequence[str] = ()) -> xr.Dataset:
         """Bring report.html up to date, with the return values that it shows."""
-        values = self._return_values()
-        self._report(figure_formats)
-        return values
+        with self._exclusive():
+            values = self._return_values()
+            self.reporting.write(figure_formats)
+            return values
 
-    @_exclusive
     def stability(self) -> xr.Dataset:
         """Bring stability.nc up to date. It neither needs nor changes the main fit."""
         config, inputs = self.config, self._inputs
-        check_settings_alone("the config", config)
-        key = digest(
-            inputs.key_without("threshold"),
-            config.stability.model_dump(),
-            config.bootstrap.model_dump(include={"penalties", "intervals"}),
-            config.return_values.dissipation,
-        )
 
         def study(mapper: Callable[..., Any]) -> xr.Dataset:
             found = stability_study(inputs.peaks, config, self._mappers(mapper), mapper)
             return stability_dataset(found, inputs.peaks, config)
 
-        if not self._update(self.folder.stability, key, study):
-            log.info("The stability study is already done.")
-        if not self.folder.model.exists():  # otherwise peaks.nc stays that of the main fit
-            inputs.publish_peaks()
-        return load(self.folder.stability)
+        with self._exclusive():
+            check_settings_alone("the config", config)
+            key = digest(
+                inputs.key_without("threshold"),
+                config.stability.model_dump(),
+                config.bootstrap.model_dump(include={"penalties", "intervals"}),
+                config.return_values.dissipation,
+            )
+            if not self._update(self.folder.stability, key, study):
+                log.info("The stability study is already done.")
+            if not self.folder.model.exists():  # otherwise peaks.nc stays that of the main fit
+                inputs.publish_peaks()
+            return load(self.folder.stability)
 
     @property
     def model(self) -> FittedModel:
@@ -163,6 +149,13 @@ class Analysis:
         """What model.h5 holds."""
         return read_model(self.folder.model)
 
+    @contextmanager
+    def _exclusive(self) -> Iterator[None]:
+        """A stage has the folder to itself, and is on record for `status`."""
+        with locked(self.folder.lock), recording(self.folder, self.config, self._words):
+            self.folder.remove_leftovers()
+            yield
+
     def _fit(self) -> None:
         check_settings_alone("the config", self.config)
         key = self._inputs.model_key
@@ -172,7 +165,7 @@ class Analysis:
             else:
                 if (stored := provenance_of(self.folder.model)) and stored.predates_local:
                     log.warning(REPLACED, self.folder.model)
-                log.info("Fitting on %d rank%s.", self.farm.ranks, "s" * (self.farm.ranks > 1))
+                log.info("Fitting on %s.", counted(self.farm.ranks, "rank"))
                 large = self._inputs.peaks.value.size >= FEWEST_COMPILED
                 if large and not self.config.asks_for_local:
                     self.farm.preload("evx_hpc.marginal.likelihoods.kernels.passes")
@@ -183,7 +176,7 @@ class Analysis:
 
     def _bootstrap(self) -> None:
         if resampling := self._resampling():
-            self._take(resampling.complete())
+            self._keep_resamples(resampling.complete())
 
     def _return_values(self) -> xr.Dataset:
         self._require_fit()
@@ -197,13 +190,6 @@ class Analysis:
             write_model(self.folder.model, stored)
             self._stored = stored
         return load(self.folder.return_values)
-
-    def _report(self, figure_formats: Sequence[str] = ()) -> None:
-        reporting = self.reporting
-        # The figures go first, since it is the page that marks this stage as done.
-        for suffix in sorted({*figure_formats, *reporting.figure_formats}):
-            reporting.write_figures(suffix)
-        reporting.write_page()
 
     def _update(self, path: Path, key: str, make: Callable[[Mapper], xr.Dataset]) -> bool:
         """Write a netCDF file unless it has this key already. Returns whether it was written."""
@@ -224,7 +210,7 @@ class Analysis:
     def _require_fit(self, may_pick: bool = True) -> None:
         if provenance_of(self.folder.model) is None:
             raise InputError(f"{self.folder.model}: there is no fit. Run 'evx-hpc fit' first.")
-        if not self._inputs.underlie(self._stored.provenance, may_pick):
+        if not self._inputs.match(self._stored.provenance, may_pick):
             raise InputError(
                 f"{self.folder.model}: was fitted to other data or settings. Run 'evx-hpc fit' "
                 "first, or 'evx-hpc run'."
@@ -239,7 +225,7 @@ class Analysis:
             return Resampling(stored, self.folder, self.farm)
         return None
 
-    def _take(self, merged: StoredModel | None) -> None:
+    def _keep_resamples(self, merged: StoredModel | None) -> None:
         """Failed resamples are judged once they are stored, so that none is drawn twice."""
         self._stored = merged or self._stored
         if resamples := self.model.resamples:

@@ -22,6 +22,7 @@ class Folder:
         self.parameters = path / "parameters.nc"
         self.return_values = path / "return_values.nc"
         self.stability = path / "stability.nc"
+        self.results = self.peaks, self.model, self.parameters, self.return_values, self.stability
         self.report = path / "report.html"
         self.figures = path / "figures"
         self.dependence = path / "dependence.nc"
@@ -44,14 +45,10 @@ class Folder:
                     "'output' to a folder of its own."
                 )
 
-    def sweep(self) -> None:
+    def remove_leftovers(self) -> None:
         """Remove what killed runs left half written. Only the holder of the lock may."""
         for result in (*self.results, self.new_peaks, self.request, self.report):
             remove(leftovers(self.path, result.name))
-
-    @property
-    def results(self) -> tuple[Path, ...]:
-        return self.peaks, self.model, self.parameters, self.return_values, self.stability
 
 
 def is_current(path: Path, key: str) -> bool:

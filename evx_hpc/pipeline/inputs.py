@@ -12,7 +12,7 @@ from evx_hpc.data.peaks import Peaks
 from evx_hpc.errors import InputError
 from evx_hpc.parallel import Farm
 from evx_hpc.pipeline.folder import Folder
-from evx_hpc.pipeline.restart.journal import forget, journalled
+from evx_hpc.pipeline.restart.journal import journalled, remove_journals
 from evx_hpc.readers import open_data
 from evx_hpc.readers.formats.files import find_files, first_bytes, sites_file
 from evx_hpc.store.peak_arrays import fingerprint
@@ -36,7 +36,7 @@ class Inputs:
     @cached_property
     def peaks_file(self) -> Path:
         """A file that holds the peaks of the present input, written if need be."""
-        if path := self._picked():
+        if path := self.picked():
             return path
         log.info("Reading the data.")
         config, path = self._config, self._folder.new_peaks
@@ -45,13 +45,19 @@ class Inputs:
             write_peaks(path, self.peaks, self.provenance(fingerprint(self.peaks)))
         return path
 
-    def are_picked(self) -> bool:
-        return self._picked() is not None
+    def picked(self) -> Path | None:
+        """A file that already holds the peaks of the present input."""
+        wanted = self.fingerprint
+        for path in (self._folder.peaks, self._folder.new_peaks):
+            stored = provenance_of(path)
+            if stored and stored.input_fingerprint == wanted:
+                return path
+        return None
 
     def publish_peaks(self) -> None:
         if self.peaks_file != self._folder.peaks:
             self.peaks_file = self.peaks_file.replace(self._folder.peaks)
-        forget(self._folder, "peaks")
+        remove_journals(self._folder, "peaks")
 
     @cached_property
     def model_key(self) -> str:
@@ -74,7 +80,7 @@ class Inputs:
         resolved = self._config.model_dump(mode="json", exclude_none=True, exclude={"slurm"})
         return Provenance(resolved, self.fingerprint, key)
 
-    def underlie(self, fit: Provenance, may_pick: bool) -> bool:
+    def match(self, fit: Provenance, may_pick: bool) -> bool:
         """Whether `fit` is to these data and settings. Writes nothing, unless it `may_pick`."""
         stored = Config.model_validate(fit.config)
         local = stored.asks_for_local and not fit.predates_local
@@ -90,20 +96,12 @@ class Inputs:
         if fit.input_fingerprint == self.fingerprint:
             return True
         # Files that were saved again may hold the same peaks.
-        return bool(may_pick or self._picked()) and fit.key == self.key_without(local=local)
+        return bool(may_pick or self.picked()) and fit.key == self.key_without(local=local)
 
     @cached_property
     def fingerprint(self) -> str:
         self._folder.check_apart_from(find_files(self._config.data.path))
         return input_fingerprint(self._config)
-
-    def _picked(self) -> Path | None:
-        wanted = self.fingerprint
-        for path in (self._folder.peaks, self._folder.new_peaks):
-            stored = provenance_of(path)
-            if stored and stored.input_fingerprint == wanted:
-                return path
-        return None
 
     def _are_absent(self) -> bool:
         try:

@@ -34,12 +34,12 @@ class Progress:
         folder = Folder(Path(config.output))
         inputs = Inputs(config, folder, Farm())
         if needs_data:
-            inputs.are_picked()
+            inputs.picked()  # for its error, if the data are absent
         wanted = range(config.bootstrap.resamples)
         page = [folder.report] if config.report else []
         if (stored := _stored(folder, inputs)) is None:
             outputs = dict.fromkeys((folder.return_values, folder.parameters, *page), False)
-            picked = inputs.are_picked()
+            picked = inputs.picked() is not None
             stage, key = ("fit", inputs.model_key) if picked else ("peaks", inputs.fingerprint)
             tasks = finished_tasks(folder, stage, key)
             foreign = Pieces.found(folder.pieces, key="").foreign
@@ -48,7 +48,7 @@ class Progress:
         stored = stored.with_settings(config, "bootstrap", "return_values")
         wanted = range(0) if stored.fitted.failures else wanted
         pieces = Pieces.found(folder.pieces, resamples_key(stored.provenance.key, config.bootstrap))
-        missing = pieces.lacking(wanted, stored.resamples)
+        missing = pieces.missing(wanted, stored.resamples)
         drawn = [part for part in (stored.resamples, *pieces.sound.values()) if part]
         results = Results(stored)
         return cls(
@@ -82,7 +82,7 @@ class Progress:
 
 def _stored(folder: Folder, inputs: Inputs) -> StoredModel | None:
     provenance = provenance_of(folder.model)
-    if provenance and inputs.underlie(provenance, may_pick=False):
+    if provenance and inputs.match(provenance, may_pick=False):
         with suppress(InputError):  # damaged, and so to be made again
             return read_model(folder.model)
     return None

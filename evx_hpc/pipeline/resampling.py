@@ -41,12 +41,11 @@ class Resampling:
     def draw_piece(self, indices: Sequence[int]) -> Path | None:
         """Draw those of `indices` that are not done. Many tasks may do this at once."""
         pieces = Pieces.found(self._folder.pieces, self._key, near=indices)
-        missing = pieces.lacking(indices, self._stored.resamples)
-        if not missing:
+        if not (missing := pieces.missing(indices, self._stored.resamples)):
             return None
-        instalments = self._draw(missing)
-        whole = self._save(Resamples.joined(list(instalments.values())))
-        remove(instalments.keys() - {whole})
+        parts = self._draw(missing)
+        whole = self._save(Resamples.joined(list(parts.values())))
+        remove(parts.keys() - {whole})
         return whole
 
     def complete(self) -> StoredModel | None:
@@ -54,12 +53,12 @@ class Resampling:
         pieces = Pieces.found(self._folder.pieces, self._key)
         if pieces.foreign:
             log.info("Passing over pieces of other data or settings: %s.", _named(pieces.foreign))
-        if not (missing := pieces.lacking(self._wanted, self._stored.resamples)):
+        if not (missing := pieces.missing(self._wanted, self._stored.resamples)):
             log.info("The resamples are already done.")
-            return self._fold(pieces)
+            return self._join(pieces)
         if done := len(self._wanted) - len(missing):
             log.info("Carrying on from %d of %d resamples.", done, len(self._wanted))
-        return self._fold(replace(pieces, sound=pieces.sound | self._draw(missing)))
+        return self._join(replace(pieces, sound=pieces.sound | self._draw(missing)))
 
     def merge(self, allow_missing: bool, arguments: Sequence[str]) -> StoredModel | None:
         """`arguments` name the config on a command line, for the remedy."""
@@ -70,7 +69,7 @@ class Resampling:
                 f"{_named(pieces.foreign)}. Merge with the settings that made them, or remove "
                 f"them: {_command('rm', *map(str, pieces.foreign))}"
             )
-        if missing := pieces.lacking(self._wanted, self._stored.resamples):
+        if missing := pieces.missing(self._wanted, self._stored.resamples):
             ranges = as_ranges(missing)
             damaged = f" or damaged (in {_named(pieces.damaged)})" if pieces.damaged else ""
             problem = f"{len(missing)} of {len(self._wanted)} resamples are missing{damaged}"
@@ -81,9 +80,9 @@ class Resampling:
                     f"without them, or draw them and merge again: {rerun}"
                 )
             log.warning("Going on although %s. To draw them: %s", problem, rerun)
-        return self._fold(pieces)
+        return self._join(pieces)
 
-    def _fold(self, pieces: Pieces) -> StoredModel | None:
+    def _join(self, pieces: Pieces) -> StoredModel | None:
         """A piece is removed only once model.h5 holds it."""
         stored = self._stored
         held = [index for part in pieces.sound.values() for index in part.index.tolist()]
@@ -114,9 +113,8 @@ class Resampling:
         def keep(position: int, done: Done[Refit]) -> None:
             nonlocal last_saved
             unsaved[indices[position]] = done
-            if (now := time.monotonic()) - last_saved > max(
-                SAVE_SECONDS, SAVE_SHARE * (now - began)
-            ):
+            now = time.monotonic()
+            if now - last_saved > max(SAVE_SECONDS, SAVE_SHARE * (now - began)):
                 save()
                 last_saved = now
 

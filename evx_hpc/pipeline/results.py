@@ -2,6 +2,7 @@
 
 import logging
 import shlex
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 
@@ -9,21 +10,22 @@ import xarray as xr
 
 from evx_hpc.config import Config
 from evx_hpc.config.schema import FitSettings, ReturnValues
-from evx_hpc.marginal.intervals.ensemble import Uncertainty
-from evx_hpc.marginal.return_values.levels import Request
+from evx_hpc.marginal.intervals.ensemble import Uncertainty, parameter_bounds
+from evx_hpc.marginal.quality import location_quality
+from evx_hpc.marginal.return_values.levels import Request, return_values
 from evx_hpc.pipeline.folder import Folder, remove
 from evx_hpc.pipeline.restart.request import LastCommand
 from evx_hpc.report.input import ReportInput
 from evx_hpc.report.parts import Mark
-from evx_hpc.store.atomic import replacing
-from evx_hpc.store.datasets import parameters_dataset, return_values_dataset
+from evx_hpc.store.atomic import write_bytes
+from evx_hpc.store.datasets import parameter_locations, parameters_dataset, return_values_dataset
 from evx_hpc.store.model_file import StoredModel
 from evx_hpc.store.provenance import digest, provenance_of
 from evx_hpc.tasks import Mapper, in_turn
 
 log = logging.getLogger("evx_hpc")
 
-FIGURE_FORMATS = ("png", "pdf")
+FIGURE_FORMATS = ("pdf", "png")
 
 
 class Results:
@@ -38,13 +40,18 @@ class Results:
         return Uncertainty.of(self._model, self._config)
 
     def parameters(self, mapper: Mapper = in_turn) -> xr.Dataset:
-        return parameters_dataset(self._model, self.uncertainty, mapper)
+        model, ensemble = self._model, self.uncertainty.ensemble
+        locations = parameter_locations(model)
+        fit = model.parameters(locations)
+        bounds = parameter_bounds(model, ensemble, locations, mapper) if ensemble else None
+        return parameters_dataset(model, fit, bounds, location_quality(model), self.uncertainty)
 
     def return_values(
         self, mapper: Mapper = in_turn, settings: ReturnValues | None = None
     ) -> xr.Dataset:
         request = Request.standard(settings or self._config.return_values, self._model.domain)
-        return return_values_dataset(self._model, request, self.uncertainty, mapper)
+        values = return_values(self._model, request, self.uncertainty.ensemble, mapper)
+        return return_values_dataset(self._model, request, values, self.uncertainty)
 
     @property
     def parameters_key(self) -> str:
@@ -78,7 +85,12 @@ class Reporting:
         mark = Mark.of(self._folder.report)
         return mark if mark and mark.key == self._key else None
 
-    def write_page(self) -> None:
+    def write(self, figure_formats: Sequence[str] = ()) -> None:
+        """Figures that were ever asked for are kept up to date with the page."""
+        # They go first, since it is the page that marks this stage as done.
+        for suffix in FIGURE_FORMATS:
+            if suffix in figure_formats or (self._folder.figures / f".{suffix}").is_file():
+                self._write_figures(suffix)
         if self.mark:
             log.info("The report is already done.")
             return
@@ -87,7 +99,7 @@ class Reporting:
 
         write_report(self._folder.report, self.evidence, self._key)
 
-    def write_figures(self, suffix: str) -> None:
+    def _write_figures(self, suffix: str) -> None:
         from evx_hpc.report.figures import plates
         from evx_hpc.report.pictures import save_plate
 
@@ -100,24 +112,18 @@ class Reporting:
         for name, chart in wanted.items():
             save_plate(chart, folder / name)
         remove(path for path in folder.iterdir() if path.name in set(before) - set(wanted))
-        with replacing(record) as temporary:
-            temporary.write_text("\n".join([self._key, *wanted]))
-
-    @property
-    def figure_formats(self) -> list[str]:
-        """Those that have been asked for before, and must not be left behind the page."""
-        return [name for name in FIGURE_FORMATS if (self._folder.figures / f".{name}").is_file()]
+        write_bytes(record, "\n".join([self._key, *wanted]).encode())
 
     @cached_property
     def evidence(self) -> ReportInput:
-        request = LastCommand.last(self._folder)
+        command = LastCommand.last(self._folder)
         return ReportInput(
             self._stored.model,
             self._stored.config,
             self._results.uncertainty,
             load(self._folder.return_values),
             load(self._folder.stability) if self._stability_key else None,
-            shlex.join(["evx-hpc", "run", *request.words]) if request and request.words else "",
+            shlex.join(["evx-hpc", "run", *command.words]) if command and command.words else "",
             self._stored.provenance.input_fingerprint,
         )
 

@@ -1,4 +1,7 @@
-"""From measurements to speedups, efficiencies, projections and a core count."""
+"""From measurements to speedups, efficiencies, projections and a core count.
+
+Speedup, and strong and weak efficiency, are equations 8 to 10 of Raghupathi et al. (2016).
+"""
 
 import heapq
 from collections import defaultdict
@@ -12,17 +15,19 @@ from evx_hpc.scaling.runs import STRONG, WEAK, Measurement, Node, Run, StudyPlan
 
 LEAST_EFFICIENCY = 0.6  # the compromise of the published study
 
+Repeats = Mapping[tuple[str, int], list[Measurement]]  # by kind and rank count
+
 
 @dataclass(frozen=True)
 class Timed:
-    """The runs on one rank count. It is a measurement only if no node was `crowded`."""
+    """The runs on one rank count. It is a measurement only if no node was oversubscribed."""
 
     ranks: int
     times: tuple[float, ...]  # of each strong run
     speedup: float  # t1 / tN
     weak_seconds: float | None  # tN*
     weak_efficiency: float | None  # t1* / tN*
-    crowded: Node | None
+    oversubscribed: Node | None  # one that had more ranks than cores
 
     @property
     def seconds(self) -> float:
@@ -49,44 +54,39 @@ class Projected:
 
 @dataclass(frozen=True)
 class Scaling:
-    timed: tuple[Timed, ...]
-    projected: tuple[Projected, ...]
+    timed: list[Timed]
+    projected: list[Projected]
     typical: Measurement  # the one-rank run of median length
     resamples_each: int | None  # fitted by each rank of a weak run
-    processors: tuple[str, ...]  # of rank 0, over all the runs
-    missing: tuple[Run, ...]
+    processors: list[str]  # of rank 0, over all the runs
+    missing: list[Run]
 
     @classmethod
     def of(cls, plan: StudyPlan, found: Mapping[Run, Measurement]) -> Self:
         """`found` must hold a strong run on one rank."""
-
-        def runs(kind: str, ranks: int) -> list[Measurement]:
-            return [made for run, made in found.items() if (run.kind, run.ranks) == (kind, ranks)]
-
-        alone, weak_alone = runs(STRONG, 1), runs(WEAK, 1)
-        timed = tuple(
-            _timed(ranks, runs(STRONG, ranks), runs(WEAK, ranks), alone, weak_alone)
-            for ranks in plan.ranks
-            if runs(STRONG, ranks)
+        runs: Repeats = defaultdict(list)
+        for run, measurement in found.items():
+            runs[run.kind, run.ranks].append(measurement)
+        alone = sorted(runs[STRONG, 1], key=lambda run: run.seconds)
+        timed = [_timed(ranks, runs) for ranks in plan.ranks if runs[STRONG, ranks]]
+        measured = {row.ranks: row.seconds for row in timed if not row.oversubscribed}
+        larger = sorted({*plan.ranks, *plan.projected} - {1})
+        return cls(
+            timed,
+            projected=[_projected(ranks, alone, measured.get(ranks)) for ranks in larger],
+            typical=alone[(len(alone) - 1) // 2],
+            resamples_each=runs[WEAK, 1][0].resamples_each if runs[WEAK, 1] else None,
+            processors=sorted({run.processor for run in found.values()}),
+            missing=[run for run in plan.runs() if run not in found],
         )
-        measured = {row.ranks: row.seconds for row in timed if not row.crowded}
-        projected = tuple(
-            _projected(ranks, alone, measured.get(ranks))
-            for ranks in sorted({*plan.ranks, *plan.projected} - {1})
-        )
-        typical = sorted(alone, key=lambda run: run.seconds)[(len(alone) - 1) // 2]
-        each = weak_alone[0].resamples_each if weak_alone else None
-        processors = tuple(sorted({run.processor for run in found.values()}))
-        missing = tuple(run for run in plan.runs() if run not in found)
-        return cls(timed, projected, typical, each, processors, missing)
 
     @property
     def measured(self) -> list[Timed]:
-        return [row for row in self.timed if not row.crowded]
+        return [row for row in self.timed if not row.oversubscribed]
 
     @property
     def oversubscribed(self) -> list[Timed]:
-        return [row for row in self.timed if row.crowded]
+        return [row for row in self.timed if row.oversubscribed]
 
     @property
     def serial_share(self) -> float:
@@ -110,20 +110,16 @@ class Scaling:
         return best
 
 
-def _timed(
-    ranks: int,
-    strong: Sequence[Measurement],
-    weak: Sequence[Measurement],
-    alone: Sequence[Measurement],
-    weak_alone: Sequence[Measurement],
-) -> Timed:
+def _timed(ranks: int, runs: Repeats) -> Timed:
+    strong, weak, weak_alone = runs[STRONG, ranks], runs[WEAK, ranks], runs[WEAK, 1]
+    nodes = (node for run in (*strong, *weak) for node in run.nodes)
     return Timed(
         ranks,
         times=tuple(run.seconds for run in strong),
-        speedup=_median(alone) / _median(strong),
+        speedup=_median(runs[STRONG, 1]) / _median(strong),
         weak_seconds=_median(weak) if weak else None,
         weak_efficiency=_median(weak_alone) / _median(weak) if weak and weak_alone else None,
-        crowded=next((run.crowded for run in (*strong, *weak) if run.crowded), None),
+        oversubscribed=next((node for node in nodes if node.ranks > node.cores), None),
     )
 
 
@@ -155,10 +151,10 @@ def serial_parts(run: Measurement) -> dict[str, float]:
     """Seconds in which rank 0 works alone, by where they fall, longest first."""
     parts: defaultdict[str, float] = defaultdict(float)
     parts["start-up (launch and imports)"] = run.began - run.launched
-    previous, clock = "", run.began
+    previous, clock, shared = "", run.began, shared_tables(run)
     for table in run.tables:
         parts[_gap(previous, table.label)] += table.began - clock
-        if _is_shared(table):
+        if table in shared:
             parts["handing out and saving tasks"] += table.ended - table.began - sum(table.seconds)
         else:
             why = "one task" if table.farmed else "kept on rank 0"
@@ -170,7 +166,7 @@ def serial_parts(run: Measurement) -> dict[str, float]:
 
 
 def shared_tables(run: Measurement) -> list[TaskTimes]:
-    return [table for table in run.tables if _is_shared(table)]
+    return [table for table in run.tables if table.farmed and len(table.seconds) > 1]
 
 
 def makespan(seconds: Sequence[float], workers: int) -> float:
@@ -184,10 +180,6 @@ def makespan(seconds: Sequence[float], workers: int) -> float:
 def _table_seconds(run: Measurement, ranks: int) -> float:
     """The projected time of the shared tables alone."""
     return sum(makespan(table.seconds, working_ranks(ranks)) for table in shared_tables(run))
-
-
-def _is_shared(table: TaskTimes) -> bool:
-    return table.farmed and len(table.seconds) > 1
 
 
 def _gap(previous: str, following: str) -> str:

@@ -1,6 +1,7 @@
 """A study through SLURM: a job for each run, one at a time, and a last one for the report."""
 
 import logging
+import os
 import re
 import shutil
 from pathlib import Path
@@ -8,16 +9,17 @@ from pathlib import Path
 from evx_hpc.cluster import queue, scripts
 from evx_hpc.config import Config
 from evx_hpc.errors import InputError, RunError
-from evx_hpc.scaling.runs import STRONG, Run, StudyPlan
+from evx_hpc.scaling.runs import FIRST, Run, StudyPlan
 from evx_hpc.scaling.study import Study
 from evx_hpc.scaling.timing import error_in, measure
+from evx_hpc.store.atomic import write_bytes
 from evx_hpc.store.provenance import digest
+from evx_hpc.store.records import write_record
 from evx_hpc.text import visible
 
 log = logging.getLogger("evx_hpc")
 
 PLACING = {"partition", "nodes", "modules", "launcher", "options"}  # keys that affect a time
-FIRST = Run(STRONG, 1, 1)
 
 
 def study_on_slurm(config: Config) -> Study:
@@ -44,12 +46,12 @@ def submit_missing(study: Study, plan: StudyPlan) -> tuple[list[str], list[str]]
     for run in missing:
         if run.name not in queued:
             jobs[run.name] = run.ranks, study.step_words(f"measure:{run.name}")
-            if message := error_in(study.log(run)):
+            if message := error_in(study.path(run, "log")):
                 log.warning("Sending %s again. Last time: %s", run, message)
     report = f"report-{digest(plan.words())[:8]}"
     if jobs or report not in queued:
         jobs[report] = 1, [*study.step_words("report"), *plan.words()]
-        study.save()
+        write_record(study.file, study)
     sent: list[str] = []
     for name, (ranks, command) in jobs.items():
         try:
@@ -70,7 +72,8 @@ def measure_in_job(study: Study, run: Run) -> None:
 
 
 def failure_of(study: Study, run: Run) -> RunError:
-    reason = error_in(study.log(run)) or f"see {visible(str(study.folder / run.name))}-*.log."
+    logs = f"{visible(str(study.folder / run.name))}-*.log"
+    reason = error_in(study.path(run, "log")) or f"see {logs}."
     return RunError(f"{run} did not finish: {reason} 'evx-hpc scaling --slurm' sends it again.")
 
 
@@ -81,7 +84,7 @@ def _send(study: Study, name: str, ranks: int, command: list[str]) -> str:
     text = scripts.batch_script(
         slurm, [command], name=_job_name(study), ranks=ranks, log=study.folder / name
     )
-    scripts.write_script(script, text)
+    write_bytes(script, os.fsencode(text))
     # Jobs of one name run in turn, so they never compete for cores, memory or the disk.
     return queue.sbatch(script, "--dependency=singleton")
 

@@ -1,42 +1,28 @@
 """The files that a study leaves: its CSV, and its page with four panels."""
 
-import csv
-import io
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from statistics import fmean
 from typing import Any
 
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from evx_hpc.report import pictures
 from evx_hpc.report.pages import render, write_text
-from evx_hpc.report.pictures import Picture, picture, plain_log_ticks
-from evx_hpc.scaling import summary
-from evx_hpc.scaling.findings import (
-    LEAST_EFFICIENCY,
-    Projected,
-    Scaling,
-    Timed,
-    serial_parts,
-    shared_tables,
-)
+from evx_hpc.report.pictures import picture, plain_log_ticks
+from evx_hpc.scaling import findings, summary
+from evx_hpc.scaling.findings import LEAST_EFFICIENCY, Projected, Scaling, Timed
 from evx_hpc.scaling.study import Study
 from evx_hpc.text import visible
 
 HEADLINE = ("speedup", "strong_efficiency", "weak_efficiency", "seconds")
-MEASURED_COLUMNS = (*HEADLINE, "seconds_min", "seconds_max", "weak_seconds")
-OVERSUBSCRIBED = tuple(f"oversubscribed_{name}" for name in HEADLINE)
-PROJECTED_COLUMNS = (
-    "projected_seconds",
-    "projected_speedup",
-    "projected_strong_efficiency",
-    "projected_table_efficiency",
-    "projection_error",
-)
+MEASURED = [*HEADLINE, "seconds_min", "seconds_max", "weak_seconds"]
+OVERSUBSCRIBED = [f"oversubscribed_{name}" for name in HEADLINE]
+PROJECTED = ("seconds", "speedup", "strong_efficiency", "table_efficiency")
 
 Style = dict[str, Any]
 MEASURED_STYLE: Style = {"color": pictures.BLUE, "marker": "o", "zorder": 4}
@@ -44,7 +30,7 @@ WEAK_STYLE: Style = {"color": pictures.GREEN, "marker": "s", "zorder": 3}
 HOLLOW: Style = {"mfc": "white", "linestyle": "--"}
 PROJECTED_STYLE: Style = HOLLOW | {"color": pictures.ORANGE, "marker": "o"}
 TABLES_STYLE: Style = HOLLOW | {"color": pictures.PURPLE, "marker": "^"}
-CROWDED_STYLE: Style = {"color": pictures.BLACK, "marker": "x", "linestyle": "none", "zorder": 5}
+CROSS_STYLE: Style = {"color": pictures.BLACK, "marker": "x", "linestyle": "none", "zorder": 5}
 REFERENCE_STYLE: Style = {"color": pictures.GREY, "linestyle": ":", "linewidth": 1.2}
 SIZE = (4.6, 3.9)  # inches, with the legend below
 
@@ -66,6 +52,15 @@ def write_report(study: Study, scaling: Scaling) -> list[Path]:
 
 def _page(study: Study, scaling: Scaling) -> str:
     names = [visible(Path(path).name) for path in study.config.data.path]
+    panels = {
+        name: picture(partial(_panel, draw, scaling), alt, SIZE)
+        for name, draw, alt in (
+            ("time", _time, "Time of the whole analysis against the number of ranks"),
+            ("speedup", _speedup, "Speedup against the number of ranks, with the ideal"),
+            ("efficiency", _efficiency, "Strong and weak efficiency against the number of ranks"),
+            ("tasks", _tasks, "The time of each task of a one-rank run"),
+        )
+    }
     return render(
         "evx_hpc.scaling",
         "scaling.html",
@@ -74,7 +69,7 @@ def _page(study: Study, scaling: Scaling) -> str:
         scaling=scaling,
         summary=summary,
         least=LEAST_EFFICIENCY,
-        panels=_panels(scaling),
+        panels=panels,
         measured=[summary.timed_cells(row) for row in scaling.measured],
         oversubscribed=[summary.timed_cells(row) for row in scaling.oversubscribed],
         projected=[summary.projected_cells(row) for row in scaling.projected],
@@ -84,7 +79,7 @@ def _page(study: Study, scaling: Scaling) -> str:
 
 
 def _serial_rows(scaling: Scaling) -> list[list[str]]:
-    parts = list(serial_parts(scaling.typical).items())
+    parts = list(findings.serial_parts(scaling.typical).items())
     if len(rest := parts[MOST_PARTS:]) > 1:
         parts[MOST_PARTS:] = [(f"{len(rest)} shorter parts", sum(time for _, time in rest))]
     whole = scaling.typical.seconds
@@ -93,68 +88,41 @@ def _serial_rows(scaling: Scaling) -> list[list[str]]:
 
 def _table_rows(scaling: Scaling) -> list[list[str]]:
     by_label: dict[str, list[tuple[float, ...]]] = {}
-    for table in shared_tables(scaling.typical):
+    for table in findings.shared_tables(scaling.typical):
         by_label.setdefault(table.label, []).append(table.seconds)
     rows = []
     for label, tables in by_label.items():
         times = [seconds for table in tables for seconds in table]
-        counts = [f"{len(tables):,}", f"{len(times):,}"]
-        rows.append(
-            [label, *counts, f"{sum(times):,.2f}", f"{fmean(times):.3f}", f"{max(times):.3f}"]
-        )
+        totals = [f"{sum(times):,.2f}", f"{fmean(times):.3f}", f"{max(times):.3f}"]
+        rows.append([label, f"{len(tables):,}", f"{len(times):,}", *totals])
     return rows
 
 
 def scaling_csv(scaling: Scaling) -> str:
-    columns = ("ranks", *MEASURED_COLUMNS, "repeats", "kind", *OVERSUBSCRIBED, "note")
-    return _csv_text(columns, map(_timed_row, scaling.timed))
+    rows = []
+    for row in scaling.timed:
+        values = [row.speedup, row.efficiency, row.weak_efficiency, row.seconds]
+        if row.oversubscribed:
+            kind, names = "oversubscribed", OVERSUBSCRIBED
+        else:
+            kind, names = "measured", MEASURED
+            values += [min(row.times), max(row.times), row.weak_seconds]
+        about = {"ranks": row.ranks, "repeats": len(row.times), "note": summary.shortage(row)}
+        rows.append(dict(zip(names, values, strict=True), kind=kind, **about))
+    return _csv_text(["ranks", *MEASURED, "repeats", "kind", *OVERSUBSCRIBED, "note"], rows)
 
 
 def projection_csv(scaling: Scaling) -> str:
-    rows = (
+    rows = [
         (row.ranks, row.seconds, row.speedup, row.efficiency, row.table_efficiency, row.error)
         for row in scaling.projected
-    )
-    columns = ("ranks", *PROJECTED_COLUMNS)
-    return _csv_text(columns, (dict(zip(columns, row, strict=True)) for row in rows))
+    ]
+    columns = ["ranks", *(f"projected_{name}" for name in PROJECTED), "projection_error"]
+    return _csv_text(columns, rows)
 
 
-def _timed_row(row: Timed) -> dict[str, object]:
-    headline = (row.speedup, row.efficiency, row.weak_efficiency, row.seconds)
-    if row.crowded:
-        kind, values = "oversubscribed", zip(OVERSUBSCRIBED, headline, strict=True)
-    else:
-        rest = (min(row.times), max(row.times), row.weak_seconds)
-        kind, values = "measured", zip(MEASURED_COLUMNS, headline + rest, strict=True)
-    about = {
-        "ranks": row.ranks,
-        "repeats": len(row.times),
-        "kind": kind,
-        "note": summary.crowding(row),
-    }
-    return {**about, **dict(values)}
-
-
-def _csv_text(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> str:
-    text = io.StringIO()
-    writer = csv.DictWriter(text, columns, lineterminator="\n")
-    writer.writeheader()
-    for row in rows:
-        writer.writerow({k: f"{v:.9g}" if isinstance(v, float) else v for k, v in row.items()})
-    return text.getvalue()
-
-
-def _panels(scaling: Scaling) -> dict[str, Picture]:
-    drawings = {
-        "time": (_time, "Time of the whole analysis against the number of ranks"),
-        "speedup": (_speedup, "Speedup against the number of ranks, with the ideal"),
-        "efficiency": (_efficiency, "Strong and weak efficiency against the number of ranks"),
-        "tasks": (_tasks, "The time of each task of a one-rank run"),
-    }
-    return {
-        name: picture(partial(_panel, draw, scaling), alt, SIZE)
-        for name, (draw, alt) in drawings.items()
-    }
+def _csv_text(columns: list[str], rows: list[Any]) -> str:
+    return pd.DataFrame(rows, columns=columns).to_csv(index=False, float_format="%.9g")
 
 
 def _panel(draw: Callable[[Axes, Scaling], None], scaling: Scaling, figure: Figure) -> None:
@@ -180,7 +148,7 @@ def _each_kind(
     for rows, label, style in (
         (scaling.measured, "measured", MEASURED_STYLE),
         (scaling.projected, "projected", PROJECTED_STYLE),
-        (scaling.oversubscribed, "oversubscribed", CROWDED_STYLE),
+        (scaling.oversubscribed, "oversubscribed", CROSS_STYLE),
     ):
         _line(axes, {row.ranks: value(row) for row in rows}, prefix + label, style)
 
@@ -206,8 +174,8 @@ def _efficiency(axes: Axes, scaling: Scaling) -> None:
     _each_kind(axes, scaling, lambda row: row.efficiency, "strong, ")
     weak = {row.ranks: row.weak_efficiency for row in scaling.measured}
     _line(axes, weak, "weak, measured", WEAK_STYLE)
-    crowded = {row.ranks: row.weak_efficiency for row in scaling.oversubscribed}
-    _line(axes, crowded, "weak, oversubscribed", CROWDED_STYLE | {"marker": "+"})
+    apart = {row.ranks: row.weak_efficiency for row in scaling.oversubscribed}
+    _line(axes, apart, "weak, oversubscribed", CROSS_STYLE | {"marker": "+"})
     tables = {row.ranks: row.table_efficiency for row in scaling.projected}
     _line(axes, tables, "tables alone, projected", TABLES_STYLE)
     axes.axhline(LEAST_EFFICIENCY, **REFERENCE_STYLE)
@@ -216,11 +184,8 @@ def _efficiency(axes: Axes, scaling: Scaling) -> None:
 
 
 def _tasks(axes: Axes, scaling: Scaling) -> None:
-    tasks = [
-        (table.label, seconds)
-        for table in shared_tables(scaling.typical)
-        for seconds in table.seconds
-    ]
+    tables = findings.shared_tables(scaling.typical)
+    tasks = [(table.label, seconds) for table in tables for seconds in table.seconds]
     for index, label in enumerate(dict.fromkeys(label for label, _ in tasks)):
         own = {place: task[1] for place, task in enumerate(tasks, 1) if task[0] == label}
         marker = "osD^vP*X"[index % 8]

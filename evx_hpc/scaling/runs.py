@@ -5,7 +5,7 @@ import os
 import platform
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self
 
@@ -37,15 +37,22 @@ class Run:
         return f"{self.kind} run {self.repeat} on {counted(self.ranks, 'rank')}"
 
 
+FIRST = Run(STRONG, 1, 1)  # everything is compared with it
+
+
 @dataclass(frozen=True)
 class StudyPlan:
-    ranks: tuple[int, ...]  # ascending, from 1
+    ranks: tuple[int, ...]  # ascending, from 1; empty until `or_doubling_to` if none were named
     repeats: int
     projected: tuple[int, ...]
 
     def __post_init__(self) -> None:
         if not 1 <= self.repeats <= MOST_REPEATS:
             raise InputError(f"--repeats {self.repeats}: give a number from 1 to {MOST_REPEATS}.")
+
+    def or_doubling_to(self, most: int) -> Self:
+        doubling = sorted({most, *(2**power for power in range(most.bit_length()))})
+        return replace(self, ranks=self.ranks or tuple(doubling))
 
     def runs(self) -> list[Run]:
         """Every rank count once before any is repeated, so that a slow spell favours none."""
@@ -74,10 +81,6 @@ def rank_counts(text: str, option: str) -> tuple[int, ...]:
     return tuple(sorted({1, *counts}))
 
 
-def doubling_to(most: int) -> tuple[int, ...]:
-    return tuple(sorted({most, *(2**power for power in range(most.bit_length()))}))
-
-
 @dataclass(frozen=True)
 class Node:
     host: str
@@ -98,17 +101,12 @@ class Measurement:
     nodes: tuple[Node, ...]
     processor: str
     cpu_seconds: float  # that rank 0 used between `began` and `finished`
-    resamples_each: int = 0  # fitted by each rank of a weak run
+    resamples_each: int = field(default=0, metadata={"alias": "quantum"})  # for a weak run's ranks
 
     @property
     def seconds(self) -> float:
         """tN of a strong run, from launch to end; tN* of a weak one, its work alone."""
         return self.finished - self.began if self.resamples_each else self.ended - self.launched
-
-    @property
-    def crowded(self) -> Node | None:
-        """A node that had more ranks than cores."""
-        return next((node for node in self.nodes if node.ranks > node.cores), None)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """A study in words and table cells, for the terminal and the page."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from evx_hpc.scaling.findings import LEAST_EFFICIENCY, Projected, Scaling, Timed, serial_parts
@@ -21,13 +21,13 @@ MOST_PARTS = 3  # of the serial time
 
 
 def summary(scaling: Scaling, files: Sequence[Path]) -> str:
-    blocks = [_table("Measured", TIMED, list(map(timed_cells, scaling.measured)))]
-    if crowded := scaling.oversubscribed:
-        reasons = "; ".join(map(crowding, crowded))
+    blocks = [_table("Measured", TIMED, map(timed_cells, scaling.measured))]
+    if scaling.oversubscribed:
+        reasons = "; ".join(map(shortage, scaling.oversubscribed))
         title = f"Oversubscribed, not measurements of scaling ({reasons})"
-        blocks.append(_table(title, TIMED, list(map(timed_cells, crowded))))
+        blocks.append(_table(title, TIMED, map(timed_cells, scaling.oversubscribed)))
     if scaling.projected:
-        rows = list(map(projected_cells, scaling.projected))
+        rows = map(projected_cells, scaling.projected)
         blocks.append(_table("Projected from one rank, not measured", PROJECTED, rows))
     longest = list(serial_parts(scaling.typical).items())[:MOST_PARTS]
     parts = "; ".join(f"{name}, {figures(seconds)} s" for name, seconds in longest)
@@ -49,11 +49,8 @@ def recommendation(scaling: Scaling) -> tuple[str, str]:
     outcome = f"{figures(best.seconds)} s"
     if best.ranks > 1:
         outcome += f", at {best.efficiency:.0%} strong efficiency"
-    larger = [row for row in scaling.candidates if row.ranks > best.ranks]
-    if not larger:
-        beyond = "No larger count was looked at."
-    else:
-        following = larger[0]
+    beyond = "No larger count was looked at."
+    if following := next((row for row in scaling.candidates if row.ranks > best.ranks), None):
         verb = "is projected to take" if isinstance(following, Projected) else "took"
         beyond = (
             f"On {following.ranks:,} ranks it {verb} {figures(following.seconds)} s, at only "
@@ -102,8 +99,8 @@ def cautions(scaling: Scaling) -> list[str]:
     return lines
 
 
-def crowding(row: Timed) -> str:
-    if not (node := row.crowded):
+def shortage(row: Timed) -> str:
+    if not (node := row.oversubscribed):
         return ""
     return f"{node.ranks} ranks shared {counted(node.cores, 'core')} on one node"
 
@@ -140,7 +137,8 @@ def figures(value: float) -> str:
     return f"{value:,.{(value < 99.95) + (value < 9.995)}f}"
 
 
-def _table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    widths = [max(map(len, column)) + 2 for column in zip(header, *rows, strict=True)]
-    lines = ("".join(map(str.rjust, row, widths)) for row in (header, *rows))
+def _table(title: str, header: Sequence[str], cells: Iterable[Sequence[str]]) -> str:
+    rows = [header, *cells]
+    widths = [max(map(len, column)) + 2 for column in zip(*rows, strict=True)]
+    lines = ("".join(map(str.rjust, row, widths)) for row in rows)
     return "\n".join([textwrap.fill(title, WIDTH), *lines])

@@ -2,14 +2,15 @@
 
 import math
 import time
-from pathlib import Path
 
 from evx_hpc.errors import InputError, RunError
 from evx_hpc.marginal.intervals.bootstrap import StormBootstrap
 from evx_hpc.parallel import Farm, working_ranks
 from evx_hpc.pipeline.analysis import Analysis
-from evx_hpc.scaling.runs import STRONG, Measurement, Node, Placement, Run, nodes_of, processor
-from evx_hpc.scaling.study import Study, write_measurement
+from evx_hpc.scaling import runs
+from evx_hpc.scaling.runs import FIRST, STRONG, Measurement, Placement, Run
+from evx_hpc.scaling.study import Study
+from evx_hpc.store.records import write_record
 from evx_hpc.text import counted
 
 SHARE_OF_RUN = 0.05  # of the one-rank time, so that the weak runs add little to a study
@@ -23,9 +24,11 @@ def do_run(study: Study, run: Run, farm: Farm) -> None:
             f"the launcher was asked for {counted(run.ranks, 'rank')} but started {farm.ranks}. "
             "Use the mpiexec of the MPI library that mpi4py loads."
         )
+    output = study.path(run, "scratch") if run.kind == STRONG else study.fit
+    config = study.config.model_copy(update={"output": str(output), "report": False})
+    analysis = Analysis(config, farm)
     if run.kind == STRONG:
         began, cpu, count = time.time(), time.process_time(), 0
-        analysis = _analysis(study, study.scratch(run), farm)
         analysis.run()
         if analysis.model.failures:
             raise RunError(
@@ -33,36 +36,25 @@ def do_run(study: Study, run: Run, farm: Farm) -> None:
                 "why."
             )
     else:
-        bootstrap, count = _warmed_up(study, farm)
+        analysis.fit()
+        bootstrap = StormBootstrap.of(analysis.model, study.config)
+        # One task a rank, so that a quick rank cannot take over a slow one's share.
+        tasks = working_ranks(farm.ranks)
+        # Every rank has the model and its modules before the clock starts.
+        farm.map(_fit_resamples, bootstrap, [1] * tasks, "warming up")
+        count = study.resamples_each() or _resamples_to_time(bootstrap, study.measurement(FIRST))
         farm.timeline.clear()
         began, cpu = time.time(), time.process_time()
-        _on_every_rank(farm, bootstrap, count, "weak scaling")
+        farm.map(_fit_resamples, bootstrap, [count] * tasks, "weak scaling")
     end, cpu, tables = time.time(), time.process_time() - cpu, tuple(farm.timeline)
-    seen = Measurement(
-        study.key, began, began, end, end, tables, _nodes(farm), processor(), cpu, count
-    )
-    write_measurement(study.scratch(run) / study.record(run).name, seen)
+    nodes, processor = _nodes(farm), runs.processor()
+    seen = Measurement(study.key, began, began, end, end, tables, nodes, processor, cpu, count)
+    write_record(study.path(run, "scratch") / "measurement.json", seen)
 
 
-def _analysis(study: Study, output: Path, farm: Farm) -> Analysis:
-    return Analysis(study.config.model_copy(update={"output": str(output), "report": False}), farm)
-
-
-def _warmed_up(study: Study, farm: Farm) -> tuple[StormBootstrap, int]:
-    """Every rank has the model and its modules before the clock starts."""
-    analysis = _analysis(study, study.fit, farm)
-    analysis.fit()
-    bootstrap = StormBootstrap.of(analysis.model, study.config)
-    _on_every_rank(farm, bootstrap, 1, "warming up")
-    if count := study.resamples_each():
-        return bootstrap, count
-    first = study.measurement(Run(STRONG, 1, 1))
-    return bootstrap, _resamples_to_time(bootstrap, first.seconds if first else 0.0)
-
-
-def _resamples_to_time(bootstrap: StormBootstrap, one_rank_seconds: float) -> int:
+def _resamples_to_time(bootstrap: StormBootstrap, first: Measurement | None) -> int:
     """How many resamples last long enough to time."""
-    wanted = min(max(SHARE_OF_RUN * one_rank_seconds, SHORTEST), LONGEST)
+    wanted = min(max(SHARE_OF_RUN * (first.seconds if first else 0), SHORTEST), LONGEST)
     began, count = time.perf_counter(), 0
     while (taken := time.perf_counter() - began) < wanted / 4 or not count:
         bootstrap.draw([count])
@@ -70,20 +62,15 @@ def _resamples_to_time(bootstrap: StormBootstrap, one_rank_seconds: float) -> in
     return math.ceil(count * wanted / taken)
 
 
-def _on_every_rank(farm: Farm, bootstrap: StormBootstrap, count: int, label: str) -> None:
-    """One task a rank, so that a quick rank cannot take over a slow one's share."""
-    farm.map(_fit_resamples, bootstrap, [count] * working_ranks(farm.ranks), label)
-
-
 def _fit_resamples(bootstrap: StormBootstrap, count: int) -> None:
     bootstrap.draw(range(count))
 
 
-def _nodes(farm: Farm) -> tuple[Node, ...]:
+def _nodes(farm: Farm) -> tuple[runs.Node, ...]:
     """Every worker is handed a task before any is handed a second."""
     done = farm.map(_placement, None, range(farm.ranks), "counting cores")
     places = {task.rank: task.value for task in done} | {0: Placement.here()}
-    return nodes_of(places[rank] for rank in range(farm.ranks))
+    return runs.nodes_of(places[rank] for rank in range(farm.ranks))
 
 
 def _placement(shared: None, task: int) -> Placement:

@@ -19,8 +19,9 @@ from evx_hpc.errors import InputError, RunError, StoppedError, exit_status
 from evx_hpc.parallel import stopping
 from evx_hpc.parallel.launcher import bundled_mpiexec, without_launcher
 from evx_hpc.pipeline.folder import Folder
-from evx_hpc.scaling.runs import STRONG, Run, StudyPlan, processor, usable_cores
-from evx_hpc.scaling.study import Study, read_measurement, write_measurement
+from evx_hpc.scaling.runs import STRONG, Measurement, Run, StudyPlan, processor, usable_cores
+from evx_hpc.scaling.study import Study
+from evx_hpc.store.records import read_record, write_record
 from evx_hpc.text import counted, visible
 
 log = logging.getLogger("evx_hpc")
@@ -50,12 +51,11 @@ def within_reach(plan: StudyPlan) -> StudyPlan:
 
 def measure_here(study: Study, plan: StudyPlan) -> None:
     """Make the runs that are missing."""
-    missing = study.missing(plan)
-    if not missing:
+    if not (missing := study.missing(plan)):
         log.info("The measurements are already done.")
         return
     launchers = {run.ranks: _launcher(run.ranks) for run in missing}
-    study.save()
+    write_record(study.file, study)
     for number, run in enumerate(missing, 1):
         log.info("Timing %d of %d: %s.", number, len(missing), run)
         measure(study, run, launchers[run.ranks])
@@ -63,31 +63,28 @@ def measure_here(study: Study, plan: StudyPlan) -> None:
 
 def measure(study: Study, run: Run, launcher: Sequence[str]) -> None:
     """Make one run in fresh processes, and save its measurement."""
-    scratch, output = study.scratch(run), study.log(run)
+    scratch, output = study.path(run, "scratch"), study.path(run, "log")
     shutil.rmtree(scratch, ignore_errors=True)
-    command = [*launcher, *study.step_words(f"probe:{run.name}")]
+    command = [*launcher, *study.step_words(f"run:{run.name}")]
     try:
         launched = time.time()
         status = _status_of(command, output)
         ended = time.time()
-        inside = read_measurement(scratch / study.record(run).name)
+        inside = read_record(scratch / "measurement.json", Measurement)
         if status or inside is None:
             raise _failure(run, status, output)
         study.check_unchanged()
         if run.kind == STRONG and not study.fit.exists():
-            _keep_fit(Folder(scratch), study.fit)
-        write_measurement(study.record(run), replace(inside, launched=launched, ended=ended))
+            # It saves the weak runs a fit, which they make for themselves if this is not whole.
+            with suppress(OSError):
+                study.fit.mkdir()
+                made = Folder(scratch)
+                for path in (made.peaks, made.model, made.parameters):
+                    path.rename(study.fit / path.name)
+        write_record(study.path(run, "json"), replace(inside, launched=launched, ended=ended))
         output.unlink()
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
-
-
-def _keep_fit(scratch: Folder, fit: Path) -> None:
-    """It saves the weak runs a fit, which they make for themselves if this is not whole."""
-    with suppress(OSError):
-        fit.mkdir()
-        for path in (scratch.peaks, scratch.model, scratch.parameters):
-            path.rename(fit / path.name)
 
 
 def _status_of(command: list[str], log: Path) -> int:

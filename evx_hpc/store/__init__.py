@@ -1,5 +1,5 @@
-"""Our own files, in and out. docs/outputs.md describes their formats.
+"""Our own files, in and out. No statistics are computed here. docs/outputs.md has the formats.
 
 Every file is `atomic` and has a `provenance`; the netCDF ones follow `cf`. `peaks_file` and
-`model_file` share `peak_arrays`. `datasets` and `dependence_file` hold the results.
+`model_file` share `peak_arrays`. `datasets` and `dependence_file` hold results, `records` the rest.
 """

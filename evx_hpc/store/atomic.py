@@ -24,6 +24,11 @@ def replacing(path: Path) -> Iterator[Path]:
             temporary.unlink()
 
 
+def write_bytes(path: Path, content: bytes) -> None:
+    with replacing(path) as temporary:
+        temporary.write_bytes(content)
+
+
 def leftovers(folder: Path, name: str = "*") -> Iterator[Path]:
     """The temporary files of writers that were killed, or are still at work."""
     return folder.glob(f".{name}.*.partial")

@@ -11,7 +11,7 @@ from evx_hpc.data.peaks import Peaks, Response
 from evx_hpc.data.sites import Sites
 from evx_hpc.data.units import unit_attributes
 from evx_hpc.store.atomic import replacing
-from evx_hpc.store.provenance import making
+from evx_hpc.store.provenance import history_attributes
 
 COORDINATES = {
     "lon": {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"},
@@ -55,7 +55,7 @@ def write_netcdf(
     path: Path, dataset: xr.Dataset, groups: Mapping[str, xr.Dataset] | None = None
 ) -> None:
     with replacing(path) as temporary:
-        root = dataset.assign_attrs(making() | dataset.attrs, Conventions="CF-1.8")
+        root = dataset.assign_attrs(history_attributes() | dataset.attrs, Conventions="CF-1.8")
         root.to_netcdf(temporary, engine="netcdf4", encoding=_encoding(root))
         for name, group in (groups or {}).items():
             group.to_netcdf(temporary, "a", group=name, engine="netcdf4", encoding=_encoding(group))

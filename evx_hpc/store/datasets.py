@@ -13,13 +13,12 @@ from evx_hpc.data.sectors import Arc
 from evx_hpc.data.sites import Sites
 from evx_hpc.marginal.covariates.domain import PERIODIC, SPATIAL
 from evx_hpc.marginal.description import has_shape_prior
-from evx_hpc.marginal.intervals.ensemble import Uncertainty, parameter_bounds
-from evx_hpc.marginal.model import FittedModel
-from evx_hpc.marginal.quality import Quality, location_quality, warnings_about
-from evx_hpc.marginal.return_values.levels import Request, return_values
+from evx_hpc.marginal.intervals.ensemble import Uncertainty
+from evx_hpc.marginal.model import FittedModel, Parameters
+from evx_hpc.marginal.quality import Quality, warnings_about
+from evx_hpc.marginal.return_values.levels import Request, ReturnLevels
 from evx_hpc.marginal.stability import PERIOD, AtThreshold
 from evx_hpc.store.cf import COORDINATES, in_units, on_sites, site_coordinates, time_step_of
-from evx_hpc.tasks import Mapper, in_turn
 
 FLAGS = {
     "standard_name": "status_flag",
@@ -27,50 +26,38 @@ FLAGS = {
     "flag_meanings": " ".join(str(flag.name).lower() for flag in Quality),
 }
 LOCATION_FLAGS = FLAGS | {"long_name": "quality of the fit at this location; 0 is good"}
+SET_FLAGS = FLAGS | {"long_name": "quality of the values of this sector and season; 0 is good"}
 EXCEEDANCES = {"long_name": "number of peaks observed above the threshold", "units": "1"}
 PERIOD_ATTRIBUTES = {"long_name": "return period", "units": "year"}
 
 
 def return_values_dataset(
-    model: FittedModel, request: Request, uncertainty: Uncertainty, mapper: Mapper = in_turn
+    model: FittedModel, request: Request, values: ReturnLevels, uncertainty: Uncertainty
 ) -> xr.Dataset:
-    values = return_values(model, request, uncertainty.ensemble, mapper)
     sites, response = model.peaks.sites, model.peaks.response
-
-    def level(long_name: str) -> dict[str, str]:
-        return in_units(response, long_name) | {"ancillary_variables": "set_quality exceedances"}
-
+    name, ancillary = response.long_name, {"ancillary_variables": "set_quality exceedances"}
+    level = in_units(response, f"{name} exceeded on average once in the period") | ancillary
+    maximum = in_units(response, f"quantile of the largest {name} in the period") | ancillary
     variables = {
-        "return_level": by_set(
-            values.level,
-            ("period",),
-            sites,
-            level(f"{response.long_name} exceeded on average once in the period"),
-        ),
-        "period_maximum": by_set(
-            values.period_maximum,
-            ("period", "quantile"),
-            sites,
-            level(f"quantile of the largest {response.long_name} in the period"),
-        ),
+        "return_level": by_set(values.level, ("period",), sites, level),
+        "period_maximum": by_set(values.period_maximum, ("period", "quantile"), sites, maximum),
         "exceedances": by_set(values.exceedances, (), sites, EXCEEDANCES),
-        "set_quality": by_set(
-            values.set_quality,
-            (),
-            sites,
-            FLAGS | {"long_name": "quality of the values of this sector and season; 0 is good"},
-        ),
+        "set_quality": by_set(values.set_quality, (), sites, SET_FLAGS),
         "quality": _variable(values.quality, (), sites, LOCATION_FLAGS),
     }
     if values.bounds is not None:
-        for side, limit in zip(("lower", "upper"), np.moveaxis(values.bounds, -1, 0), strict=True):
-            about = _about_limit(variables["return_level"].attrs, side, uncertainty)
-            variables[f"return_level_{side}"] = by_set(limit, ("period",), sites, about)
+        for column, (ending, about) in enumerate(_limits(level, uncertainty).items()):
+            limit = values.bounds[..., column]
+            variables[f"return_level{ending}"] = by_set(limit, ("period",), sites, about)
     coordinates = level_coordinates(request.periods, request.sectors, request.seasons, sites)
     if request.curve_periods:
         periods = np.array(request.curve_periods)
         coordinates["curve_period"] = ("curve_period", periods, PERIOD_ATTRIBUTES)
-        variables |= _curve(values.curve, model, uncertainty)
+        curve = in_units(response, f"return level of {name}, all sectors and seasons")
+        limits = _limits(curve, uncertainty) if uncertainty.ensemble else {}
+        for column, (ending, about) in enumerate({"": curve, **limits}.items()):
+            along = values.curve[..., column]
+            variables[f"return_curve{ending}"] = _variable(along, ("curve_period",), sites, about)
     meaning = {"long_name": "probability of not being exceeded", "units": "1"}
     coordinates["quantile"] = ("quantile", np.array(request.quantiles), meaning)
     about = _about_model("Return values", model, values.concerns, uncertainty)
@@ -78,27 +65,27 @@ def return_values_dataset(
     return xr.Dataset(variables, coordinates, about)
 
 
-def _curve(curve: Floats, model: FittedModel, uncertainty: Uncertainty) -> dict[str, xr.Variable]:
-    response = model.peaks.response
-    about = in_units(response, f"return level of {response.long_name}, all sectors and seasons")
-    meanings = {"return_curve": about}
-    for side in ("lower", "upper") if uncertainty.ensemble else ():
-        meanings[f"return_curve_{side}"] = _about_limit(about, side, uncertainty)
-    return {
-        name: _variable(curve[..., column], ("curve_period",), model.peaks.sites, meaning)
-        for column, (name, meaning) in enumerate(meanings.items())
-    }
+def parameter_locations(model: FittedModel) -> Ints:
+    """Where `parameters_dataset` needs values: at each location, or at one in each spatial bin."""
+    if _by_location(model):
+        return model.observed
+    _, first = np.unique(model.domain.cell[model.observed], return_index=True)
+    return model.observed[first]
 
 
 def parameters_dataset(
-    model: FittedModel, uncertainty: Uncertainty, mapper: Mapper = in_turn
+    model: FittedModel,
+    fit: Parameters,
+    bounds: Parameters | None,
+    quality: Ints,
+    uncertainty: Uncertainty,
 ) -> xr.Dataset:
-    """On the covariate bins of a grid, or else at the locations themselves."""
-    domain, sites, observed = model.domain, model.peaks.sites, model.observed
+    """`fit` and its `bounds` are at the `parameter_locations`, and `quality` at all locations."""
+    domain, sites = model.domain, model.peaks.sites
     periodic = [name for name in PERIODIC if name in domain]
-    if "location" in sites.dimensions or any(axis.name == "space" for axis in domain.axes):
+    locations = places = parameter_locations(model)
+    if _by_location(model):
         spatial, coordinates = sites.dimensions, site_coordinates(sites)
-        locations = places = observed
         if domain.local and sites.grid:  # a grid of one row has no latitude to vary with
             spatial = {name: size for name, size in spatial.items() if name in domain}
             coordinates = {name: coordinates[name] for name in spatial}
@@ -106,8 +93,7 @@ def parameters_dataset(
         spatial = {name: domain.centres(name).size for name in SPATIAL if name in domain}
         coordinates = {} if sites.grid else site_coordinates(sites)
         coordinates |= {name: (name, domain.centres(name), COORDINATES[name]) for name in spatial}
-        places, first = np.unique(domain.cell[observed], return_index=True)
-        locations = observed[first]
+        places = domain.cell[locations]
     coordinates |= {name: (name, domain.centres(name), COORDINATES[name]) for name in periodic}
 
     def variable(values: Any, blank: Any, names: list[str], about: dict[str, Any]) -> xr.Variable:
@@ -118,21 +104,24 @@ def parameters_dataset(
         arranged = xr.Variable(tuple(sizes), everywhere.reshape(tuple(sizes.values())), about)
         return arranged.transpose(*reversed(names), ...)
 
-    fit, ensemble = model.parameters(locations), uncertainty.ensemble
-    bounds = parameter_bounds(model, ensemble, locations, mapper) if ensemble else None
     bin_size = float(np.prod([360 / domain.centres(name).size for name in periodic]))
     variables = {}
     for name, about in _about_parameters(model, periodic).items():
         unit = bin_size if name == "rate" else 1.0
         variables[name] = variable(getattr(fit, name) / unit, np.nan, periodic, about)
         if bounds:
-            for side, limit in zip(("lower", "upper"), getattr(bounds, name) / unit, strict=True):
-                described = _about_limit(about, side, uncertainty)
-                variables[f"{name}_{side}"] = variable(limit, np.nan, periodic, described)
-    flags = location_quality(model)
-    variables["quality"] = variable(flags[locations], Quality.NO_DATA, [], LOCATION_FLAGS)
-    about = _about_model("Extreme value parameters", model, flags, uncertainty)
+            for row, (ending, described) in enumerate(_limits(about, uncertainty).items()):
+                limit = getattr(bounds, name)[row] / unit
+                variables[name + ending] = variable(limit, np.nan, periodic, described)
+    variables["quality"] = variable(quality[locations], Quality.NO_DATA, [], LOCATION_FLAGS)
+    about = _about_model("Extreme value parameters", model, quality, uncertainty)
     return xr.Dataset(variables, coordinates, about)
+
+
+def _by_location(model: FittedModel) -> bool:
+    """Whether parameters are given at the locations themselves, and not on bins of a grid."""
+    scattered = "location" in model.peaks.sites.dimensions
+    return scattered or any(axis.name == "space" for axis in model.domain.axes)
 
 
 def _about_parameters(model: FittedModel, periodic: list[str]) -> dict[str, dict[str, Any]]:
@@ -161,10 +150,9 @@ def stability_dataset(study: Sequence[AtThreshold], peaks: Peaks, config: Config
         ("shape", [each.shape for each in study], shape),
         ("return_level", [each.level for each in study], level),
     ):
-        variables[name] = variable([row[:, 0] for row in rows], about)
-        for column, side in enumerate(("lower", "upper") if resamples else (), start=1):
-            limit = _about_limit(about, side)
-            variables[f"{name}_{side}"] = variable([row[:, column] for row in rows], limit)
+        limits = _limits(about) if resamples else {}
+        for column, (ending, described) in enumerate({"": about, **limits}.items()):
+            variables[name + ending] = variable([row[:, column] for row in rows], described)
     variables["exceedances"] = variable([each.exceedances for each in study], EXCEEDANCES)
     variables["quality"] = variable([each.quality for each in study], LOCATION_FLAGS)
     variables["failed_resamples"] = xr.Variable(
@@ -174,11 +162,8 @@ def stability_dataset(study: Sequence[AtThreshold], peaks: Peaks, config: Config
     )
     meaning = {"long_name": "probability of not exceeding the threshold", "units": "1"}
     coordinates = {"probability": ("probability", [each.probability for each in study], meaning)}
-    return xr.Dataset(
-        variables,
-        coordinates | site_coordinates(peaks.sites),
-        _about_stability(study, peaks, config),
-    )
+    coordinates |= site_coordinates(peaks.sites)
+    return xr.Dataset(variables, coordinates, _about_stability(study, peaks, config))
 
 
 def _about_stability(study: Sequence[AtThreshold], peaks: Peaks, config: Config) -> dict[str, Any]:
@@ -250,9 +235,10 @@ def _about_model(
     return about
 
 
-def _about_limit(
-    about: dict[str, Any], side: str, uncertainty: Uncertainty | None = None
-) -> dict[str, Any]:
-    """The attributes of the lower or upper limit of a variable."""
-    limit = about | {"long_name": f"{side} 95% limit of the {about['long_name']}"}
-    return limit | {"comment": uncertainty.statement} if uncertainty else limit
+def _limits(about: dict[str, Any], uncertainty: Uncertainty | None = None) -> dict[str, Any]:
+    """The attributes of the two limits of a variable, by the endings of their names."""
+    comment = {"comment": uncertainty.statement} if uncertainty else {}
+    return {
+        f"_{side}": about | {"long_name": f"{side} 95% limit of the {about['long_name']}"} | comment
+        for side in ("lower", "upper")
+    }

@@ -26,15 +26,7 @@ STAGE_ARRAYS = ("coefficients", "centre", "widening")
 TABLE_ARRAYS = ("penalties", "lack_of_fit", "status", "seconds", "rank", "coefficients")
 RESAMPLE_ARRAYS = ("index", "status", "coefficients", "centre", "seconds", "rank")
 PARAMETERS = ("threshold", "rate", "shape", "scale")
-TAIL_ARRAYS = (
-    *PARAMETERS,
-    "ceiling",
-    "borrowed",
-    "ends",
-    "weights",
-    "shape_quantiles",
-    "error_share",
-)
+TAIL_ARRAYS = ("ceiling", "borrowed", "ends", "weights", "shape_quantiles", "error_share")
 
 
 @dataclass(frozen=True)
@@ -143,8 +135,24 @@ def _write_fit(group: h5py.Group, fit: Fit) -> None:
         group[f"coefficients/{name}"].attrs["status"] = stage.status.value
 
 
+def _read_fit(group: h5py.Group) -> Fit:
+    probability = attributes_of(group).get("threshold_probability")
+    if "tail" in group:
+        return _read_local(group, probability)
+    stages = {
+        name: StageFit(
+            status=Status(group[f"coefficients/{name}"].attrs["status"]),
+            table=_read_table(group["cross_validation"].get(name)),
+            **{array: group[f"{array}/{name}"][...] for array in STAGE_ARRAYS},
+        )
+        for name in (*STANDARDISING_STAGES, *STAGES)
+        if name in STAGES or name in group["coefficients"]
+    }
+    return SplineFit(probability, stages, group["bias"][...])
+
+
 def _write_local(group: h5py.Group, fit: LocalFit) -> None:
-    group.update({f"tail/{name}": getattr(fit.tail, name) for name in TAIL_ARRAYS})
+    group.update({f"tail/{name}": getattr(fit.tail, name) for name in PARAMETERS + TAIL_ARRAYS})
     group.update({f"bins/{name}": getattr(fit.bins, name) for name in PARAMETERS})
     group["bins/unanchored"], settings = fit.unanchored, fit.settings
     given = {"probability": settings.probability, "value": settings.value}
@@ -167,27 +175,11 @@ def _read_local(group: h5py.Group, probability: float | None) -> LocalFit:
             bool(about["corrected"]),
             int(about["seed"]),
         ),
-        tail=Tail(**{name: group[f"tail/{name}"][...] for name in TAIL_ARRAYS}),
+        tail=Tail(**{name: group[f"tail/{name}"][...] for name in PARAMETERS + TAIL_ARRAYS}),
         bins=Parameters(**{name: group[f"bins/{name}"][...] for name in PARAMETERS}),
         unanchored=group["bins/unanchored"][...],
         table=_read_table(group.get("cross_validation/gp")),
     )
-
-
-def _read_fit(group: h5py.Group) -> Fit:
-    probability = attributes_of(group).get("threshold_probability")
-    if "tail" in group:
-        return _read_local(group, probability)
-    stages = {
-        name: StageFit(
-            status=Status(group[f"coefficients/{name}"].attrs["status"]),
-            table=_read_table(group["cross_validation"].get(name)),
-            **{array: group[f"{array}/{name}"][...] for array in STAGE_ARRAYS},
-        )
-        for name in (*STANDARDISING_STAGES, *STAGES)
-        if name in STAGES or name in group["coefficients"]
-    }
-    return SplineFit(probability, stages, group["bias"][...])
 
 
 def _write_domain(group: h5py.Group, domain: Domain) -> None:
@@ -228,11 +220,6 @@ def _write_table(group: h5py.Group, table: LookupTable) -> None:
     _explain(group["status"])
 
 
-def _explain(status: h5py.Dataset) -> None:
-    status.attrs["flag_values"] = np.arange(len(Status), dtype=np.int8)
-    status.attrs["flag_meanings"] = " ".join(Status)
-
-
 def _read_table(group: h5py.Group | None) -> LookupTable | None:
     if group is None:
         return None
@@ -241,3 +228,8 @@ def _read_table(group: h5py.Group | None) -> LookupTable | None:
         chosen=int(group.attrs["chosen"]),
         **{name: group[name][...] for name in TABLE_ARRAYS},
     )
+
+
+def _explain(status: h5py.Dataset) -> None:
+    status.attrs["flag_values"] = np.arange(len(Status), dtype=np.int8)
+    status.attrs["flag_meanings"] = " ".join(Status)

@@ -1,4 +1,4 @@
-"""What every stored file says about its own format and making, and opening it to find out."""
+"""What every stored file says about its own format and origin, and opening it to find out."""
 
 import hashlib
 import json
@@ -35,7 +35,7 @@ class Provenance:
     def attributes(self) -> dict[str, Any]:
         return {
             "format_version": FORMAT_VERSION,
-            **making(),
+            **history_attributes(),
             "config": json.dumps(self.config),
             "input_fingerprint": self.input_fingerprint,
             "key": self.key,
@@ -49,7 +49,7 @@ class Provenance:
         )
 
 
-def making() -> dict[str, str]:
+def history_attributes() -> dict[str, str]:
     return {
         "source": f"evx-hpc {__version__}",
         "history": f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} written by evx-hpc {__version__}",

@@ -8,7 +8,7 @@ from tests.running import command, load, python, run, the_error, write_site
 IMPATIENT = """
 from evx_hpc.cli import main
 from evx_hpc.parallel import world
-world.PATIENCE = 0
+world.TIMEOUT = 0
 main()
 """
 

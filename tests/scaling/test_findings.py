@@ -5,14 +5,9 @@ import pytest
 from evx_hpc.errors import InputError
 from evx_hpc.scaling.findings import Scaling
 from evx_hpc.scaling.page import projection_csv, scaling_csv
-from evx_hpc.scaling.runs import (
-    Run,
-    StudyPlan,
-    doubling_to,
-    rank_counts,
-)
-from evx_hpc.scaling.study import read_measurement, write_measurement
+from evx_hpc.scaling.runs import Measurement, Run, StudyPlan, rank_counts
 from evx_hpc.scaling.summary import cautions, recommendation
+from evx_hpc.store.records import read_record, write_record
 from tests.scaling.made import one_rank_run, rows_by_ranks, run_of, table
 
 ALONE = one_rank_run(table("bootstrap", 4, [1] * 96), ended=100)  # 4 + 96 / N seconds
@@ -96,17 +91,18 @@ def test_repeats_are_interleaved_across_rank_counts():
 
 
 def test_default_rank_counts_double_up_to_the_cores():
-    assert [doubling_to(cores) for cores in (1, 4, 6)] == [(1,), (1, 2, 4), (1, 2, 4, 6)]
+    plans = [StudyPlan((), 1, ()).or_doubling_to(cores) for cores in (1, 4, 6)]
+    assert [plan.ranks for plan in plans] == [(1,), (1, 2, 4), (1, 2, 4, 6)]
 
 
 def test_a_damaged_record_is_absent_and_a_newer_one_is_refused(tmp_path):
     path = tmp_path / "run.json"
-    write_measurement(path, ALONE)
-    assert read_measurement(path) == ALONE
+    write_record(path, ALONE)
+    assert read_record(path, Measurement) == ALONE
     text = path.read_text()
     for damaged in (text[:50], "[]", "{}"):
         path.write_text(damaged)
-        assert read_measurement(path) is None
+        assert read_record(path, Measurement) is None
     path.write_text(text.replace('"format_version": ', '"format_version": 9'))
     with pytest.raises(InputError, match="Upgrade"):
-        read_measurement(path)
+        read_record(path, Measurement)

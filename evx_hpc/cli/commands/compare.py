@@ -10,6 +10,8 @@ import typer
 from evx_hpc.cli.commands.options import Latitude, Longitude, Periods, refuse_configs
 from evx_hpc.errors import InputError
 
+PAGE = Path("compare.html")
+
 
 class CompareFormat(StrEnum):
     TABLE = "table"
@@ -25,9 +27,7 @@ def compare(
     lon: Longitude = None,
     lat: Latitude = None,
     period: Periods = None,
-    page: Annotated[Path, typer.Option(metavar="FILE", help="The page to write.")] = Path(
-        "compare.html"
-    ),
+    page: Annotated[Path, typer.Option(metavar="FILE", help="The page to write.")] = PAGE,
     format_: Annotated[
         CompareFormat, typer.Option("--format", help="What to print.")
     ] = CompareFormat.TABLE,

@@ -17,7 +17,7 @@ from evx_hpc.text import visible
 if TYPE_CHECKING:
     from evx_hpc.config import Data
 
-
+CONFIG = Path("evx.yaml")
 LONGEST_LIST = 20  # files; more are written as a pattern, if one matches exactly those
 PLACEHOLDERS = {"years": "NUMBER", "day_first": "true (or =false)", "kind": "series (or =peaks)"}
 
@@ -26,9 +26,7 @@ def init(
     data: Annotated[
         list[str], typer.Argument(metavar="DATA", help="Files, or patterns in quotes.")
     ],
-    config: Annotated[Path, typer.Option(metavar="FILE", help="The config to write.")] = Path(
-        "evx.yaml"
-    ),
+    config: Annotated[Path, typer.Option(metavar="FILE", help="The config to write.")] = CONFIG,
     overrides: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="KEY.PATH=VALUE", help="Put this key in the config."),
@@ -36,9 +34,20 @@ def init(
     force: Annotated[bool, typer.Option("--force", help="Replace an existing config.")] = False,
 ) -> None:
     """Describe the data, and write a config that runs as it is."""
-    settings, reading = _settings([_expanded(name) for name in data], overrides or [])
-    from evx_hpc.cli.display.layout import section, warning_sections
+    from evx_hpc.config import Config, validate
+    from evx_hpc.config.loading import apply_override
     from evx_hpc.config.writing import config_text
+
+    settings: dict[str, Any] = {"data": {}}
+    for override in overrides or ():
+        apply_override(settings, override)
+    if not isinstance(settings["data"], dict) or "path" in settings["data"]:
+        raise InputError("--set cannot replace 'data' or 'data.path'. Name the files after 'init'.")
+    # A shell leaves the ~ of a quoted pattern alone.
+    paths = [str(Path(name).expanduser()) if name.startswith("~/") else name for name in data]
+    settings["data"]["path"] = paths
+    reading = validate(Config, settings, "--set").data
+    from evx_hpc.cli.display.layout import section, warning_sections
 
     _check_target(config, reading.path)
     try:
@@ -51,23 +60,6 @@ def init(
     lines = section("Data", map(visible, about)) + warning_sections(map(visible, warnings))
     name = visible(shlex.quote(str(config)))
     print(*lines, f"{done} {name}. Next: evx-hpc run {name}", sep="\n")
-
-
-def _expanded(name: str) -> str:
-    """A shell leaves the ~ of a quoted pattern alone."""
-    return str(Path(name).expanduser()) if name.startswith("~/") else name
-
-
-def _settings(paths: list[str], overrides: list[str]) -> tuple[dict[str, Any], "Data"]:
-    from evx_hpc.config import Config, validate
-    from evx_hpc.config.loading import overrides_document
-
-    settings = overrides_document(overrides)
-    section = settings.setdefault("data", {})
-    if not isinstance(section, dict) or "path" in section:
-        raise InputError("--set cannot replace 'data' or 'data.path'. Name the files after 'init'.")
-    section["path"] = paths
-    return settings, validate(Config, settings, "--set").data
 
 
 def _check_target(config: Path, paths: list[str]) -> None:
@@ -110,7 +102,7 @@ def _option_to_add(message: str) -> str:
 
 
 def _write(config: Path, text: str, force: bool) -> str:
-    from evx_hpc.store.atomic import replacing
+    from evx_hpc.store.atomic import write_bytes
 
     content = text.encode()
     if config.exists() and not force:
@@ -120,8 +112,7 @@ def _write(config: Path, text: str, force: bool) -> str:
             f"{config}: already exists, with other content. Add --force to replace it, or give "
             "another --config."
         )
-    with replacing(config) as temporary:
-        temporary.write_bytes(content)
+    write_bytes(config, content)
     return "Wrote"
 
 
@@ -153,12 +144,9 @@ def _common_pattern(files: Sequence[Path]) -> Path | None:
     if len({(file.parent, file.suffix) for file in files}) > 1 or files[0].suffix in ("", ".yaml"):
         return None
     names = [file.name for file in files]
-    start = _common_start(names).rstrip(string.digits)
-    end = _common_start([name[::-1] for name in names])[::-1].lstrip(string.digits)
+    common = os.path.commonprefix  # by character, which is what is wanted
+    start = common(names).rstrip(string.digits)
+    end = common([name[::-1] for name in names])[::-1].lstrip(string.digits)
     pattern = f"{glob.escape(start)}*{glob.escape(end)}"
     found = glob.glob(pattern, root_dir=files[0].parent)  # noqa: PTH207
     return files[0].parent / pattern if set(found) == set(names) else None
-
-
-def _common_start(names: list[str]) -> str:
-    return os.path.commonprefix(names)  # noqa: RUF071  (by character is what is wanted)

@@ -48,7 +48,8 @@ def query(
     of return_values.nc. A model of one site needs no position.
     """
     refuse_configs(results)
-    from evx_hpc.design.places import PlaceStatus, degrees, given_position, locate
+    from evx_hpc.cli.display.tables import design_lines
+    from evx_hpc.design.places import PlaceStatus, degrees, given_position, locate, read_sites
     from evx_hpc.design.request import request_of
     from evx_hpc.design.table import DesignTable, all_warnings, write_csv, write_json
     from evx_hpc.store.model_file import read_model
@@ -57,8 +58,6 @@ def query(
     if sites is None:
         positions = [given_position(lon, lat)]
     elif lon is None and lat is None:
-        from evx_hpc.design.places import read_sites
-
         positions, warnings = read_sites(sites)
     else:
         raise InputError("--sites cannot go with --lon or --lat. Give one or the other.")
@@ -77,8 +76,6 @@ def query(
 
     table = DesignTable.of(stored, places, request, warnings)
     if format_ is QueryFormat.TABLE:
-        from evx_hpc.cli.display.tables import design_lines
-
         print("\n".join(design_lines(table, combinations=bool(sector or season))))
         # The table holds every warning; a missing site must be noticed in a pipe as well.
         missing = [place for place in places if place.status is not PlaceStatus.OK]

@@ -1,22 +1,17 @@
 """The `scaling` command."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from evx_hpc.cli.commands.options import ConfigFile, Output, Overrides
-from evx_hpc.scaling.runs import PROJECTED, Run, StudyPlan, doubling_to, rank_counts, usable_cores
+from evx_hpc.parallel import Farm
+from evx_hpc.scaling.runs import FIRST, PROJECTED, Run, StudyPlan, rank_counts, usable_cores
 from evx_hpc.text import counted, visible
 
 if TYPE_CHECKING:
-    from evx_hpc.config import Config
-    from evx_hpc.parallel import Farm
     from evx_hpc.scaling.study import Study
-
-Planner = Callable[[int], StudyPlan]
-"""The plan, given the most ranks to measure where none were named."""
 
 
 def scaling(
@@ -46,43 +41,35 @@ def scaling(
 
     Measure strong and weak scaling, project them to more ranks, and write scaling.html.
     """
-    named = None if ranks is None else rank_counts(ranks, "--ranks")
-    projected = rank_counts(project, "--project")
-
-    def plan(most: int) -> StudyPlan:
-        return StudyPlan(named or doubling_to(most), repeats, projected)
-
+    named = () if ranks is None else rank_counts(ranks, "--ranks")
+    plan = StudyPlan(named, repeats, rank_counts(project, "--project"))
     if step:
-        _step(step, config, plan(1), context.obj)
+        _step(step, config, plan, context.obj)
         return
     from evx_hpc.config import load_config
 
-    (_on_slurm if slurm else _here)(load_config(config, overrides or (), output), plan)
-
-
-def _here(config: "Config", planner: Planner) -> None:
+    settings = load_config(config, overrides or (), output)  # fails before the slow imports
+    from evx_hpc.cluster.scripts import rank_count
     from evx_hpc.pipeline.restart.lock import locked
-    from evx_hpc.scaling import timing
+    from evx_hpc.scaling import jobs, timing
 
-    plan = timing.within_reach(planner(usable_cores()))
-    study = timing.study_here(config)
+    if slurm:
+        plan = plan.or_doubling_to(rank_count(settings.slurm))
+        study = jobs.study_on_slurm(settings)
+    else:
+        plan = timing.within_reach(plan.or_doubling_to(usable_cores()))
+        study = timing.study_here(settings)
     with locked(study.lock):
-        timing.measure_here(study, plan)
+        if not slurm:
+            timing.measure_here(study, plan)
+        elif ids := jobs.submit_missing(study, plan):
+            _print_jobs(study, *ids)
+            return
         _report(study, plan)
 
 
-def _on_slurm(config: "Config", planner: Planner) -> None:
-    from evx_hpc.cluster.scripts import rank_count
-    from evx_hpc.pipeline.restart.lock import locked
-    from evx_hpc.scaling import jobs
-
-    plan = planner(rank_count(config.slurm))
-    study = jobs.study_on_slurm(config)
-    with locked(study.lock):
-        if not (ids := jobs.submit_missing(study, plan)):
-            _report(study, plan)
-            return
-    for title, numbers in zip(("Already queued", "Submitted"), ids, strict=True):
+def _print_jobs(study: "Study", queued: list[str], sent: list[str]) -> None:
+    for title, numbers in (("Already queued", queued), ("Submitted", sent)):
         if numbers:
             print(f"{title}: {counted(len(numbers), 'job')}, {' '.join(numbers)}")
     print(f"They run in turn, and the last writes {visible(str(study.results / 'scaling.html'))}")
@@ -90,25 +77,22 @@ def _on_slurm(config: "Config", planner: Planner) -> None:
     print("Next: this command again, which prints the summary or sends what is missing.")
 
 
-def _step(step: str, file: Path, plan: StudyPlan, farm: "Farm") -> None:
+def _step(step: str, file: Path, plan: StudyPlan, farm: Farm) -> None:
+    """The inside of a run, the outside of one in a job, or the last job."""
+    from evx_hpc.scaling import jobs, timed_run
     from evx_hpc.scaling.study import Study
 
     study, (action, _, name) = Study.load(file), step.partition(":")
-    if action == "probe":
-        from evx_hpc.scaling.timed_run import do_run
-
-        do_run(study, Run.named(name), farm)
-        return
-    from evx_hpc.scaling import jobs
-
-    if action == "measure":
+    if action == "run":
+        timed_run.do_run(study, Run.named(name), farm)
+    elif action == "measure":
         jobs.measure_in_job(study, Run.named(name))
-        return
-    missing = study.missing(plan)
-    if jobs.FIRST not in missing:
-        _report(study, plan)
-    if missing:
-        raise jobs.failure_of(study, missing[0])
+    else:
+        missing = study.missing(plan)
+        if FIRST not in missing:
+            _report(study, plan)
+        if missing:
+            raise jobs.failure_of(study, missing[0])
 
 
 def _report(study: "Study", plan: StudyPlan) -> None:

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from evx_hpc.cli.commands.options import ConfigFile, Output, Overrides, command_words
+from evx_hpc.parallel import Farm
 from evx_hpc.text import visible
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from evx_hpc.parallel import Farm
     from evx_hpc.pipeline.analysis import Analysis
 
 MOST_ROWS = 20  # of a table of dependence results
@@ -114,7 +114,7 @@ def report(
 ) -> None:
     """Write report.html: the checks, the atlas and the figures."""
     analysis = _analysis(context.obj, config, output, overrides)
-    _summarise(analysis, analysis.report([each.value for each in figures or ()]))
+    _summarise(analysis, analysis.report(figures or ()))
 
 
 def stability(
@@ -149,14 +149,12 @@ def dependence(
     if "answers" in results.groups:
         shown += [tables.given_table(results, tables.usual_period(results))]
         shown += [tables.joint_table(results)]
-    lines += [line for table in shown for line in ("", *laid_out(table, MOST_ROWS))] + [""]
-    lines += warning_sections(results.lines("warnings"))
+    lines += [line for table in shown for line in ("", *laid_out(table, MOST_ROWS))]
+    lines += ["", *warning_sections(results.lines("warnings"))]
     print(*lines, titled("Results", str(analysis.folder.dependence)), sep="\n")
 
 
-def _analysis(
-    farm: "Farm", config: Path, output: Path | None, overrides: list[str] | None
-) -> "Analysis":
+def _analysis(farm: Farm, config: Path, output: Output, overrides: Overrides) -> "Analysis":
     from evx_hpc.config import load_config
 
     settings = load_config(config, overrides or (), output)  # fails before the slow imports

@@ -1,14 +1,13 @@
 """The `status` command."""
 
 import shlex
-from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from evx_hpc.cli.commands.options import refuse_configs
-from evx_hpc.text import visible
+from evx_hpc.text import counted, visible
 
 if TYPE_CHECKING:
     from evx_hpc.cluster.status import FolderStatus
@@ -23,18 +22,21 @@ def status(
     """Show what is done, failed and queued, and the next command."""
     refuse_configs(results)
     from evx_hpc.cli.display.layout import section, titled
+    from evx_hpc.cluster.queue import job_states
     from evx_hpc.cluster.status import FolderStatus
 
     folder = FolderStatus.of(results)
-    progress, request = folder.progress, folder.request
+    progress, error = folder.progress, folder.command.error
     under_way = [f"{folder.running} is at work here."] if folder.running else []
+    under_way += [f"Job {job}, {stage}: {state}." for job, stage, state in job_states(folder.jobs)]
+    under_way += [f"Unknown. {folder.queue_problem}"] if folder.queue_problem else []
     sections = {
         "Peaks": ["Done." if progress.peaks_done else _not_done(progress.journalled)],
         "Fit": [_fit(progress)],
         "Resamples": _resamples(folder),
         "Outputs": _outputs(progress),
-        "Under way": under_way + _jobs(folder),
-        "Last error": [visible(request.error)] if request.error else [],
+        "Under way": under_way,
+        "Last error": [visible(error)] if error else [],
     }
     for title, sentences in sections.items():
         for line in section(title, sentences):
@@ -43,9 +45,7 @@ def status(
 
 
 def _not_done(tasks: int) -> str:
-    return (
-        f"Not done; {tasks} task{'s' * (tasks > 1)} finished and saved." if tasks else "Not done."
-    )
+    return f"Not done; {counted(tasks, 'task')} finished and saved." if tasks else "Not done."
 
 
 def _fit(progress: "Progress") -> str:
@@ -60,7 +60,9 @@ def _fit(progress: "Progress") -> str:
 
 
 def _resamples(folder: "FolderStatus") -> list[str]:
-    progress, wanted = folder.progress, folder.request.config.bootstrap.resamples
+    from evx_hpc.pipeline.restart.pieces import as_ranges
+
+    progress, wanted = folder.progress, folder.command.config.bootstrap.resamples
     if progress.fit_failed or not wanted:
         return ["None, as the fit failed." if wanted else "None asked for."]
     queued = {index for job in folder.jobs for index in job.resamples} & set(progress.missing)
@@ -71,54 +73,32 @@ def _resamples(folder: "FolderStatus") -> list[str]:
         "missing": sorted(set(progress.missing) - queued),
     }
     lines = [f"{wanted - len(progress.missing)} of {wanted} done."]
-    lines += [f"{len(found)} {what}: {_listed(found)}" for what, found in groups.items() if found]
+    for what, indices in groups.items():
+        if len(listed := as_ranges(indices)) > LONGEST_LISTING:
+            listed = listed[:LONGEST_LISTING].rpartition(",")[0] + ",..."
+        if indices:
+            lines.append(f"{len(indices)} {what}: {listed}")
     if progress.fit_done and progress.foreign:
         lines.append(f"Pieces of other data or settings, not used: {len(progress.foreign)}.")
     return lines
 
 
-def _listed(indices: list[int]) -> str:
-    from evx_hpc.pipeline.restart.pieces import as_ranges
-
-    text = as_ranges(indices)
-    return (
-        text if len(text) <= LONGEST_LISTING else text[:LONGEST_LISTING].rpartition(",")[0] + ",..."
-    )
-
-
 def _outputs(progress: "Progress") -> list[str]:
-    complete = not progress.missing and not progress.unmerged
-
-    def state(path: Path, current: bool) -> str:
-        if current:
-            return "done" if complete else "written, but without all the resamples"
-        return "out of date" if path.exists() else "not written"
-
-    lines = [f"{path.name}: {state(path, current)}." for path, current in progress.outputs.items()]
-    return lines + (
-        [_not_done(progress.journalled)] if progress.fit_done and progress.journalled else []
-    )
-
-
-def _jobs(folder: "FolderStatus") -> list[str]:
-    if folder.queue_problem:
-        return [f"Unknown. {folder.queue_problem}"]
-    states: dict[tuple[str, str], Counter[str]] = {}
-    for job in folder.jobs:
-        state = job.state.lower() + (f" ({job.reason})" if job.reason else "")
-        states.setdefault((job.whole, job.stage), Counter())[state] += 1
-    return [
-        f"Job {number}, {stage}: "
-        + ", ".join(f"{n} {state}" if stage == "bootstrap" else state for state, n in count.items())
-        + "."
-        for (number, stage), count in states.items()
-    ]
+    partial = progress.missing or progress.unmerged
+    done = "written, but without all the resamples" if partial else "done"
+    lines = []
+    for path, current in progress.outputs.items():
+        not_done = "out of date" if path.exists() else "not written"
+        lines.append(f"{path.name}: {done if current else not_done}.")
+    if progress.fit_done and progress.journalled:
+        lines.append(_not_done(progress.journalled))
+    return lines
 
 
 def _next(folder: "FolderStatus") -> str:
-    progress, output = folder.progress, folder.request.config.output
+    progress, output = folder.progress, folder.command.config.output
     if command := folder.next_command:
-        words = folder.request.words or ("CONFIG", "--output", output)
+        words = folder.command.words or ("CONFIG", "--output", output)
         return visible(shlex.join(["evx-hpc", command, *words]))
     if not progress.finished:
         return "Wait."

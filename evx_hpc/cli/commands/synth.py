@@ -1,14 +1,11 @@
 """The `synth` command."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from evx_hpc.errors import InputError
-
-if TYPE_CHECKING:
-    from evx_hpc.synthetic.series import Hindcast
 
 YEAR = "{year}"
 TRUTH = "with the true return levels in its group 'truth'"
@@ -47,8 +44,10 @@ def synth(
     They are in the file's group 'truth'. Sizes that are not given are those of the preset.
     """
     from evx_hpc import api
+    from evx_hpc.config.schema import ReturnValues
     from evx_hpc.store.cf import write_netcdf
     from evx_hpc.synthetic.climate import chosen_basin
+    from evx_hpc.synthetic.datasets import series_truth, yearly_datasets
     from evx_hpc.synthetic.series import Hindcast
 
     size, kind = _grid_size(grid) if grid else None, kind.lower()
@@ -58,7 +57,13 @@ def synth(
         basin = chosen_basin(kind, preset, storms=storms, years=years, grid=size, shape=shape)
         if kind != "series":
             raise InputError(f"{file}: only a series is split by {YEAR}. Add --kind series.")
-        _write_yearly(file, Hindcast(basin, seed, step))
+        hindcast, files = Hindcast(basin, seed, step), []
+        datasets, truth = yearly_datasets(hindcast), series_truth(hindcast, ReturnValues().periods)
+        for year, data in datasets:
+            files.append(Path(str(file).replace(YEAR, str(year))))
+            write_netcdf(files[-1], data, {"truth": truth})
+        span = f"{files[0]} to {files[-1]}, each" if files[1:] else f"{files[0]},"
+        print(f"Wrote {span} {TRUTH}.")
         return
     data, truth = api.synth(
         preset, kind=kind, seed=seed, storms=storms, years=years, grid=size, shape=shape, step=step
@@ -66,21 +71,6 @@ def synth(
     write_netcdf(file, data, {"truth": truth})
     sizes = ", ".join(f"{name} {count:,}" for name, count in data.sizes.items())
     print(f"Wrote {file} ({sizes}), {TRUTH}.")
-
-
-def _write_yearly(template: Path, hindcast: "Hindcast") -> None:
-    from evx_hpc.config.schema import ReturnValues
-    from evx_hpc.store.cf import write_netcdf
-    from evx_hpc.synthetic.datasets import series_truth, yearly_datasets
-
-    datasets = yearly_datasets(hindcast)
-    truth = series_truth(hindcast, ReturnValues().periods)
-    files = []
-    for year, data in datasets:
-        files.append(Path(str(template).replace(YEAR, str(year))))
-        write_netcdf(files[-1], data, {"truth": truth})
-    span = f"{files[0]} to {files[-1]}, each" if files[1:] else f"{files[0]},"
-    print(f"Wrote {span} {TRUTH}.")
 
 
 def _grid_size(text: str) -> tuple[int, int]:

@@ -18,11 +18,8 @@ MARGIN = 11  # for the title of a section
 
 def section(title: str, sentences: Iterable[str]) -> list[str]:
     width = max(min(shutil.get_terminal_size((WIDTH, 24)).columns, WIDTH) - MARGIN, 30)
-    lines = [
-        line
-        for sentence in sentences
-        for line in textwrap.wrap(sentence, width, subsequent_indent="  ", break_long_words=False)
-    ]
+    wrapper = textwrap.TextWrapper(width, subsequent_indent="  ", break_long_words=False)
+    lines = [line for sentence in sentences for line in wrapper.wrap(sentence)]
     return [titled("" if index else title, line) for index, line in enumerate(lines)]
 
 

@@ -1,9 +1,8 @@
 """Progress on standard error: a bar on a terminal, plain lines in a batch log."""
 
-import logging
 import sys
 import time
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -16,17 +15,6 @@ class Reporter:
         self._began = self._last_line = time.monotonic()
         self._label = ""
         self._bar: Progress | None = None
-        self._handler = logging.StreamHandler(sys.stderr)
-
-    def __enter__(self) -> Self:
-        logger = logging.getLogger("evx_hpc")
-        logger.addHandler(self._handler)
-        logger.setLevel(logging.INFO)
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._close_bar()
-        logging.getLogger("evx_hpc").removeHandler(self._handler)
 
     def progress(self, label: str, done: int, total: int) -> None:
         if sys.stderr.isatty():
@@ -48,9 +36,9 @@ class Reporter:
             self._bar.start()
         self._bar.update(self._bar.task_ids[0], completed=done)
         if done == total:
-            self._close_bar()
+            self.close()
 
-    def _close_bar(self) -> None:
+    def close(self) -> None:
         if self._bar:
             self._bar.stop()
         self._bar = None

@@ -85,19 +85,23 @@ def _describe_fit(model: FittedModel, config: Config) -> list[str]:
     else:
         fit = model.parameters(model.observed[:: 1 + model.observed.size // 500])
     units = f" {model.peaks.response.units}".rstrip()
-    lines = [
-        f"Covariates: {covariates_in_words(model.domain)}.",
-        *form_in_words(model),
-        *_why_smooth(model, config),
-        *_unused_covariates(model),
-        f"Threshold {span(fit.threshold)}{units}, {_threshold_rule(model)}; exceeded "
-        f"{span(fit.rate.sum(axis=(1, 2)))} times a year.",
-        *_threshold_choice(model, config),
-        "No GP shape or scale: the fit failed."
-        if model.failures
-        else f"GP shape {span(fit.shape)}, scale {span(fit.scale)}{units}.",
-    ]
-    if not model.failures:
+    lines = [f"Covariates: {covariates_in_words(model.domain)}.", *form_in_words(model)]
+    if not model.domain.local and config.form.local is not False:
+        why = why_not_local(model.peaks, config) or "it was fitted by an earlier release"
+        lines.append(f"That is because {why}.")
+    # Naming one covariate, even just to set its bins, leaves out the others.
+    if unused := [name for name in varying_covariates(model.peaks) if name not in model.domain]:
+        lines.append(f"In the data, but left out by 'covariates': {', '.join(unused)}.")
+    rule = "as given"
+    if central.probability is not None:
+        rule = threshold_in_words(replace(model, fits=(central,)), None)
+    rate = span(fit.rate.sum(axis=(1, 2)))
+    lines.append(f"Threshold {span(fit.threshold)}{units}, {rule}; exceeded {rate} times a year.")
+    lines += _threshold_choice(model, config)
+    if model.failures:
+        lines.append("No GP shape or scale: the fit failed.")
+    else:
+        lines.append(f"GP shape {span(fit.shape)}, scale {span(fit.scale)}{units}.")
         lines.append(f"Bias correction: {'applied' if central.corrected else 'none'}.")
     for name, table in central.tables.items():
         if table.names:
@@ -106,19 +110,6 @@ def _describe_fit(model: FittedModel, config: Config) -> list[str]:
             how = f"best of {tried} over {folds} folds" if tried > 1 else "fixed"
             lines.append(f"Penalties, {stage_words(name)}: {chosen} ({how}).")
     return lines
-
-
-def _why_smooth(model: FittedModel, config: Config) -> list[str]:
-    if model.domain.local or config.form.local is False:
-        return []
-    why = why_not_local(model.peaks, config) or "it was fitted by an earlier release"
-    return [f"That is because {why}."]
-
-
-def _threshold_rule(model: FittedModel) -> str:
-    if model.central.probability is None:
-        return "as given"
-    return threshold_in_words(replace(model, fits=(model.central,)), None)
 
 
 def _threshold_choice(model: FittedModel, config: Config) -> list[str]:
@@ -136,14 +127,6 @@ def _threshold_choice(model: FittedModel, config: Config) -> list[str]:
         f"Threshold ensemble over probabilities {listed}, {origin}. Levels are the mean of these "
         "fits; the parameters shown are those of the middle one."
     ]
-
-
-def _unused_covariates(model: FittedModel) -> list[str]:
-    """Naming one covariate, even just to set its bins, leaves out the others."""
-    unused = [name for name in varying_covariates(model.peaks) if name not in model.domain]
-    if not unused:
-        return []
-    return [f"In the data, but left out by 'covariates': {', '.join(unused)}."]
 
 
 def _resamples(model: FittedModel, config: Config) -> list[str]:
@@ -167,9 +150,8 @@ def _resamples(model: FittedModel, config: Config) -> list[str]:
 def _headline(values: xr.Dataset, model: FittedModel) -> list[str]:
     """The design table of the one site, or of the most severe of many."""
     response = model.peaks.response
-    title = f"Return levels of {response.long_name}" + (
-        f" ({response.units})" if response.units else ""
-    )
+    units = f" ({response.units})" if response.units else ""
+    title = f"Return levels of {response.long_name}{units}"
     levels = values["return_level"]
     if levels.isnull().all():
         return [f"{title}: none."]
@@ -181,9 +163,8 @@ def _headline(values: xr.Dataset, model: FittedModel) -> list[str]:
             doubtful = int((flagged & period.notnull()).sum())
             caution = f" (not for design at {doubtful:,} of the locations)" if doubtful else ""
             extent = span(period) if period.notnull().any() else "no value"
-            lines.append(
-                f"  {period['period'].item():.10g} years, all locations: {extent}{caution}"
-            )
+            years = period["period"].item()
+            lines.append(f"  {years:.10g} years, all locations: {extent}{caution}")
         ranked = overall.sel(period=100, method="nearest").fillna(-np.inf)
         place = np.unravel_index(ranked.values.argmax(), ranked.shape)
         values = values.isel(dict(zip(ranked.dims, place, strict=True)))

@@ -21,6 +21,7 @@ if TYPE_CHECKING:  # `query` has no time to import xarray
     import xarray as xr
 
 Sets = list[tuple[int, int]]  # indices of a sector and a season
+FLAGGED = f"  * not for design: fewer than {FEWEST_IN_A_SET} exceedances, or see the warnings"
 
 
 def levels_table(site: "xr.Dataset") -> tuple[list[str], list[str]]:
@@ -129,20 +130,13 @@ def _block(request: Request, site: SiteTable, names: list[str], sets: Sets) -> l
 
 
 def _wrapped(opening: str, sentences: Iterable[str]) -> list[str]:
-    return [
-        line
-        for sentence in sentences
-        for line in textwrap.wrap(opening + visible(sentence), WIDTH, subsequent_indent="  ")
-    ]
+    wrapper = textwrap.TextWrapper(WIDTH, subsequent_indent="  ")
+    return [line for sentence in sentences for line in wrapper.wrap(opening + visible(sentence))]
 
 
 def _footnotes(lines: list[str], flagged: bool, why_empty: str) -> list[str]:
     """What the marks in a table of return levels mean."""
-    notes = []
-    if flagged:
-        notes.append(
-            f"  * not for design: fewer than {FEWEST_IN_A_SET} exceedances, or see the warnings"
-        )
+    notes = [FLAGGED] if flagged else []
     if any(word.strip("(,)") == "-" for line in lines for word in line.split()):
         notes.append(f"  - no value: {why_empty}")
     return notes

@@ -24,6 +24,7 @@ from evx_hpc.pipeline.folder import Folder, remove
 from evx_hpc.store.atomic import writing
 from evx_hpc.store.provenance import FORMAT_VERSION, digest
 from evx_hpc.tasks import Done, Result, Shared, Task
+from evx_hpc.text import counted
 from evx_hpc.version import __version__
 
 HEADER = struct.Struct("<QI")
@@ -75,7 +76,7 @@ class Journal:
         for table, index, done in self._file.entries():
             tables.setdefault(table, {})[index] = done
         if count := sum(map(len, tables.values())):
-            log.info("Carrying on from %d finished task%s.", count, "s" * (count > 1))
+            log.info("Carrying on from %s.", counted(count, "finished task"))
         return tables
 
 
@@ -86,9 +87,9 @@ def journalled(folder: Folder, stage: str, key: str, farm: Farm) -> Iterator[Jou
     try:
         yield Journal(path, farm)
     except InputError:  # it would only be refused again
-        forget(folder, path.name)
+        remove_journals(folder, path.name)
         raise
-    forget(folder, stage)
+    remove_journals(folder, stage)
 
 
 @contextmanager
@@ -99,7 +100,7 @@ def kept_journal(folder: Folder, stage: str, key: str, farm: Farm) -> Iterator[J
     remove(other for other in folder.path.glob(f".{stage}-*") if other != path)
 
 
-def forget(folder: Folder, stage: str) -> None:
+def remove_journals(folder: Folder, stage: str) -> None:
     remove(folder.journals.glob(f"{stage}*"))
     with suppress(OSError):
         folder.journals.rmdir()

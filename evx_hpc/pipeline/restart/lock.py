@@ -18,7 +18,7 @@ from evx_hpc.text import visible
 
 log = logging.getLogger("evx_hpc")
 
-PATIENCE = 5.0  # seconds; the ranks of a killed job take a moment to die
+TIMEOUT = 5.0  # seconds; the ranks of a killed job take a moment to die
 TAKEN = (errno.EACCES, errno.EAGAIN)
 
 
@@ -34,7 +34,7 @@ class _InUseError(RunError):
 def locked(path: Path) -> Iterator[None]:
     """Hold the lock file `path`. It is removed afterwards, with any folders made just for it."""
     made = [folder for folder in path.parents if not folder.exists()]
-    deadline = time.monotonic() + PATIENCE
+    deadline = time.monotonic() + TIMEOUT
     while True:
         try:
             descriptor = _take(path)

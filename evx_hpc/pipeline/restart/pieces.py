@@ -49,7 +49,7 @@ class Pieces:
                 pieces.sound[path] = content[0]
         return pieces
 
-    def lacking(self, indices: Sequence[int], merged: Resamples | None) -> list[int]:
+    def missing(self, indices: Sequence[int], merged: Resamples | None) -> list[int]:
         """Those of `indices` that are neither merged nor in a sound piece."""
         return absent(indices, merged, *self.sound.values())
 

@@ -9,7 +9,7 @@ AS_ANOTHER_USER = """
 import os, pathlib
 from evx_hpc.errors import RunError
 from evx_hpc.pipeline.restart import lock
-lock.PATIENCE = 0
+lock.TIMEOUT = 0
 os.setuid(65534)
 try:
     with lock.locked(pathlib.Path(".lock")):

@@ -186,7 +186,7 @@ def test_a_signal_sent_twice_is_a_normal_stop(folder, tmp_path, number, ranks):
     assert "run the same command to carry on" in error
     status_now = FolderStatus.of(tmp_path)
     assert (status_now.running, status_now.next_command) == (None, "run")
-    assert status_now.request.error in error
+    assert status_now.command.error in error
     assert status_now.progress.journalled > 0
     analysis(folder, f"output={tmp_path}").run()
     assert_finished(tmp_path, folder / "results")
@@ -232,7 +232,7 @@ def test_two_runs_at_once_leave_the_results_of_one_of_them(folder, tmp_path):
         processes = list(pool.map(lambda seed: command(*arguments, f"seed={seed}"), (1, 2)))
     assert any(process.returncode == 0 for process in processes)
     assert all("is in use by" in the_error(p, status=1) for p in processes if p.returncode)
-    seed = FolderStatus.of(results).request.config.seed
+    seed = FolderStatus.of(results).command.config.seed
     assert_finished(results, folder / "results" if seed == 1 else tmp_path / "other")
 
 
