@@ -141,16 +141,16 @@ class Model:
     def _report_input(self) -> ReportInput:
         stored, folder = self._stored, self._folder
         if folder and is_current(folder.return_values, self._results.return_values_key):
-            return Reporting(stored, folder).evidence
+            return Reporting(stored, folder).report_input
         values, mark = self.return_values(), stored.provenance.input_fingerprint
         uncertainty = self._results.uncertainty
         return ReportInput(stored.model, stored.config, uncertainty, values, input_fingerprint=mark)
 
     @cached_property
     def _charts(self) -> dict[str, "Chart"]:
-        from evx_hpc.report.figures import plates
+        from evx_hpc.report.figures import all_charts
 
-        return {plate.name: plate for plate in plates(self._report_input)}
+        return {chart.name: chart for chart in all_charts(self._report_input)}
 
 
 def fit(

@@ -96,25 +96,25 @@ class Reporting:
         log.info("Writing the report.")
         from evx_hpc.report.atlas.page import write_report
 
-        write_report(self._folder.report, self.evidence, self._key)
+        write_report(self._folder.report, self.report_input, self._key)
 
     def _write_figures(self, suffix: str) -> None:
-        from evx_hpc.report.figures import plates
-        from evx_hpc.report.pictures import save_plate
+        from evx_hpc.report.figures import all_charts
+        from evx_hpc.report.pictures import save_chart
 
         folder = self._folder.figures
         record = folder / f".{suffix}"  # its key, then the files
         key, *before = record.read_text().split() if record.is_file() else [""]
         if key == self._key and all((folder / name).exists() for name in before):
             return
-        wanted = {f"{chart.name}.{suffix}": chart for chart in plates(self.evidence)}
+        wanted = {f"{chart.name}.{suffix}": chart for chart in all_charts(self.report_input)}
         for name, chart in wanted.items():
-            save_plate(chart, folder / name)
+            save_chart(chart, folder / name)
         remove(path for path in folder.iterdir() if path.name in set(before) - set(wanted))
         write_bytes(record, "\n".join([self._key, *wanted]).encode())
 
     @cached_property
-    def evidence(self) -> ReportInput:
+    def report_input(self) -> ReportInput:
         command = LastCommand.last(self._folder)
         return ReportInput(
             self._stored.model,

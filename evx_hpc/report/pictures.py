@@ -120,7 +120,7 @@ def figure_of(chart: Chart) -> Figure:
     return figure
 
 
-def save_plate(chart: Chart, path: Path) -> None:
+def save_chart(chart: Chart, path: Path) -> None:
     """Write a PNG or a PDF, as the suffix says."""
     kind = path.suffix.lower().removeprefix(".")
     if kind not in ("png", "pdf"):

@@ -34,7 +34,7 @@ DIRECTION = {"direction": {"bins": 8, "coefficients": 4}}
 SEASON = {"season": {"bins": 12, "coefficients": 4}}
 
 
-def evidence_of(data, resamples=0, **settings):
+def report_input_of(data, resamples=0, **settings):
     quick = {"cross_validation": {"folds": 2, "penalties": 1}, "bias_correction": False}
     model = evx_hpc.fit(data, bootstrap={"resamples": resamples}, **quick | settings)
     return model._evidence
@@ -48,45 +48,45 @@ def _directional():
     angles = np.random.default_rng(2).normal(250, 60, 300) % 360
     table = site_table(direction=angles, lon=2.5, lat=61.0)
     table["tp"] = 5 * np.sqrt(table["hs"]) * np.random.default_rng(3).lognormal(0, 0.1, 300)
-    return evidence_of(table, 4, years=30, covariates=DIRECTION)
+    return report_input_of(table, 4, years=30, covariates=DIRECTION)
 
 
 def _points():
     table = cube().to_dataframe().dropna().reset_index()
     table["lon"] += 0.4 * np.sin(7 * table["lat"])
     table["lat"] += 0.2 * np.sin(5 * table["lon"])
-    return evidence_of(table, years=40, covariates=SPACE)
+    return report_input_of(table, years=40, covariates=SPACE)
 
 
 def _dateline():
     data = cube()
     lon = ("lon", [175.0, 177.0, 179.0, -179.0, -177.0, -175.0], data["lon"].attrs)
-    return evidence_of(data.assign_coords(lon=lon), covariates=SPACE)
+    return report_input_of(data.assign_coords(lon=lon), covariates=SPACE)
 
 
 def _capped_basin():
     data = cube()
     data["hs"] = data["hs"].clip(max=3.0)
-    return evidence_of(data, covariates=DIRECTION, threshold={"value": 2.0})
+    return report_input_of(data, covariates=DIRECTION, threshold={"value": 2.0})
 
 
 def _transect(along, **across):
-    return evidence_of(cube().isel(across), 4, covariates={along: SPACE[along]})
+    return report_input_of(cube().isel(across), 4, covariates={along: SPACE[along]})
 
 
 CASES = {
-    "site": lambda: evidence_of(site_table(), years=30),
+    "site": lambda: report_input_of(site_table(), years=30),
     "directional": _directional,
-    "land": lambda: evidence_of(cube(), 4, covariates=SPACE | DIRECTION),
+    "land": lambda: report_input_of(cube(), 4, covariates=SPACE | DIRECTION),
     "points": _points,
     "dateline": _dateline,
     "failed-basin": _capped_basin,
     "along-lon": lambda: _transect("lon", lat=[1]),
     "along-lat": lambda: _transect("lat", lon=[2]),
-    "four-d": lambda: evidence_of(
+    "four-d": lambda: report_input_of(
         cube(preset="four-d", grid=(4, 4), storms=300), covariates=SPACE | DIRECTION | SEASON
     ),
-    "failed": lambda: evidence_of(
+    "failed": lambda: report_input_of(
         pd.DataFrame({"hs": site_table()["hs"].clip(upper=4.0)}), years=30
     ),
 }
@@ -97,9 +97,9 @@ def case(name):
     return CASES[name]()
 
 
-def with_peaks(evidence, **changes):
-    peaks = replace(evidence.model.peaks, **changes)
-    return replace(evidence, model=replace(evidence.model, peaks=peaks))
+def with_peaks(inputs, **changes):
+    peaks = replace(inputs.model.peaks, **changes)
+    return replace(inputs, model=replace(inputs.model, peaks=peaks))
 
 
 @cache
@@ -206,9 +206,9 @@ def opened(file, size=LAPTOP, scripts=True):
     idle.append(tab)
 
 
-def written(folder, evidence, verdicts=(), plates=(), **options):
+def written(folder, inputs, verdicts=(), charts=(), **options):
     file = folder / "report.html"
-    file.write_text(atlas.page(evidence, verdicts, plates, **options), encoding="utf-8")
+    file.write_text(atlas.page(inputs, verdicts, charts, **options), encoding="utf-8")
     return file
 
 

@@ -12,8 +12,8 @@ from tests.report.browsing import (
     assert_site_is,
     case,
     cube,
-    evidence_of,
     opened,
+    report_input_of,
     written,
 )
 
@@ -127,10 +127,10 @@ def test_scattered_points_can_be_clicked_on_a_phone(tmp_path):
 
 @pytest.mark.parametrize("along", ["lon", "lat"])
 def test_a_transect_is_a_line_that_can_be_clicked(tmp_path, along):
-    evidence = case(f"along-{along}")
-    values = evidence.values.squeeze("lat" if along == "lon" else "lon")
+    inputs = case(f"along-{along}")
+    values = inputs.values.squeeze("lat" if along == "lon" else "lon")
     levels = values["return_level"].sel(period=100, sector="all", season="all")
-    with opened(written(tmp_path, evidence)) as tab:
+    with opened(written(tmp_path, inputs)) as tab:
         np.testing.assert_array_equal(np.array(tab.trace("map", "level")["y"], float), levels)
         tab.click_map(values[along].item(1), levels.item(1))
         assert_site_is(tab, values.isel({along: 1}))
@@ -151,9 +151,9 @@ def test_a_sector_within_a_month_is_mapped_and_tabled(tmp_path):
 
 
 def test_sectors_within_months_are_given_up_before_any_location():
-    evidence = case("four-d")
-    levels = Levels.of(evidence.values)
-    extent = Extent.fitting(levels, evidence.model.peaks.sites, 10_000)
+    inputs = case("four-d")
+    levels = Levels.of(inputs.values)
+    extent = Extent.fitting(levels, inputs.model.peaks.sites, 10_000)
     assert len(extent.sets) == 1 + 8 + 12
     np.testing.assert_array_equal(extent.locations, levels.sea)
 
@@ -182,6 +182,6 @@ def test_a_page_without_room_says_what_it_left_out(tmp_path):
 
 @pytest.mark.parametrize("space", ["independent", "thin-plate"])
 def test_only_the_headline_of_independent_fits_warns_of_chance(space):
-    evidence = evidence_of(cube(grid=(3, 2)), covariates=SPACE, form={"space": space})
-    said = "highest level is likely to be too high" in atlas.page(evidence, [], [])
+    inputs = report_input_of(cube(grid=(3, 2)), covariates=SPACE, form={"space": space})
+    said = "highest level is likely to be too high" in atlas.page(inputs, [], [])
     assert said == (space == "independent")

@@ -22,14 +22,14 @@ VERDICTS = [
 HOSTILE = "</script><script>alert(1)</script><b>%{x}</b><img src=x onerror=alert(2)><!--<script>"
 
 
-def plate(title="A line"):
+def chart(title="A line"):
     return Chart("line", title, title, title, (2, 1), lambda figure: figure.add_subplot().plot([1]))
 
 
 @pytest.fixture(scope="module")
 def file(tmp_path_factory):
-    evidence = replace(case("directional"), command="evx-hpc run evx.yaml")
-    return written(tmp_path_factory.mktemp("atlas"), evidence, VERDICTS, [plate()])
+    inputs = replace(case("directional"), command="evx-hpc run evx.yaml")
+    return written(tmp_path_factory.mktemp("atlas"), inputs, VERDICTS, [chart()])
 
 
 @pytest.fixture(scope="module")
@@ -45,13 +45,13 @@ def test_one_site_has_its_values_and_no_map(site):
 
 
 def test_the_curve_has_its_band_and_the_observed_peaks(site):
-    evidence = case("directional")
-    values = evidence.values.sel(curve_period=slice(10_000))
+    inputs = case("directional")
+    values = inputs.values.sel(curve_period=slice(10_000))
     np.testing.assert_array_equal(site.trace("curve", "level")["y"], values["return_curve"])
     band = np.r_[values["return_curve_lower"], values["return_curve_upper"][::-1]]
     np.testing.assert_array_equal(site.trace("curve", "band")["y"], band)
     peaks = site.trace("curve", "peaks")
-    np.testing.assert_allclose(peaks["y"], np.sort(evidence.model.peaks.value)[:-31:-1], rtol=1e-6)
+    np.testing.assert_allclose(peaks["y"], np.sort(inputs.model.peaks.value)[:-31:-1], rtol=1e-6)
     np.testing.assert_allclose(peaks["x"], 30 / np.arange(1, 31))
 
 
@@ -101,11 +101,11 @@ def test_a_figure_is_embedded_once_and_can_be_saved(file, site):
 
 
 def test_the_provenance_is_enough_to_repeat_the_run(site):
-    evidence = case("directional")
+    inputs = case("directional")
     assert site.text("#command") == "evx-hpc run evx.yaml"
-    assert evidence.input_fingerprint in site.text("#provenance")
+    assert inputs.input_fingerprint in site.text("#provenance")
     settings = yaml.safe_load(site.page.inner_text("#settings"))
-    assert validate(Config, settings, "the page") == evidence.config
+    assert validate(Config, settings, "the page") == inputs.config
 
 
 @pytest.mark.parametrize("name", ["failed", "failed-basin"])
@@ -117,8 +117,8 @@ def test_a_failed_fit_says_so_and_gives_no_numbers(tmp_path, name):
 
 
 def test_unknown_units_no_position_and_no_intervals_are_said(tmp_path):
-    evidence = with_peaks(case("site"), response=Response("load", "load", ""))
-    with opened(written(tmp_path, evidence)) as tab:
+    inputs = with_peaks(case("site"), response=Response("load", "load", ""))
+    with opened(written(tmp_path, inputs)) as tab:
         assert "return level (units not given)" in tab.page.text_content("#curve")
         assert tab.text("#intervals").startswith("There are no intervals")
         assert tab.text("#place") == ""
@@ -127,9 +127,9 @@ def test_unknown_units_no_position_and_no_intervals_are_said(tmp_path):
 
 def test_hostile_names_stay_text(tmp_path):
     response = Response('=1+1,"a";@b', HOSTILE, "=" + HOSTILE)
-    evidence = with_peaks(case("land"), response=response, source=HOSTILE, notes=(HOSTILE,))
+    inputs = with_peaks(case("land"), response=response, source=HOSTILE, notes=(HOSTILE,))
     verdict = Verdict(HOSTILE, HOSTILE, State.ATTENTION, HOSTILE, HOSTILE)
-    file = written(tmp_path, replace(evidence, command=HOSTILE), [verdict], [plate(HOSTILE)])
+    file = written(tmp_path, replace(inputs, command=HOSTILE), [verdict], [chart(HOSTILE)])
     with opened(file) as tab:
         for part in ("h1", "#checks", "#command", "#map-caption", "#figure-line"):
             assert HOSTILE in tab.text(part)

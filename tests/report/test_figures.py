@@ -14,9 +14,9 @@ import evx_hpc
 from evx_hpc.data.peaks import Excerpt, Response
 from evx_hpc.errors import InputError
 from evx_hpc.marginal.stability import stability_study
-from evx_hpc.report.figures import plates
+from evx_hpc.report.figures import all_charts
 from evx_hpc.report.pages import ReportInput
-from evx_hpc.report.pictures import figure_of, picture_of, save_plate
+from evx_hpc.report.pictures import figure_of, picture_of, save_chart
 from evx_hpc.store.datasets import stability_dataset
 from tests.running import QUICK, site_table
 
@@ -109,7 +109,7 @@ def model(kind):
 
 
 @cache
-def evidence(kind):
+def inputs(kind):
     fitted = model(kind)
     stored = fitted._stored
     return ReportInput(
@@ -117,13 +117,13 @@ def evidence(kind):
     )
 
 
-def plate(source, name):
-    return {each.name: each for each in plates(source)}[name]
+def chart_of(source, name):
+    return {each.name: each for each in all_charts(source)}[name]
 
 
 @cache
 def figure(kind, name):
-    return figure_of(plate(evidence(kind), name))
+    return figure_of(chart_of(inputs(kind), name))
 
 
 def lines(drawn, gid):
@@ -146,7 +146,7 @@ def with_peaks(source, **changes):
 
 @pytest.mark.parametrize("kind", NAMES)
 def test_every_plate_of_each_kind_of_model_draws(kind):
-    found = plates(evidence(kind))
+    found = all_charts(inputs(kind))
 
     assert sorted(each.name for each in found) == sorted(NAMES[kind])
     for each in found:
@@ -179,7 +179,7 @@ def test_parameter_maps_are_those_of_the_parameters_dataset():
 
 
 def test_maps_of_the_maximum_lie_as_a_compass_on_one_scale_with_flags_marked():
-    values = evidence("four-d").values
+    values = inputs("four-d").values
     upper, lower = (figure("four-d", f"maximum-sectors-{end}") for end in ("upper", "lower"))
     order = ["NW", "N", "NE", "W", "all", "E", "SW", "S", "SE"]
 
@@ -199,12 +199,12 @@ def test_maps_of_the_maximum_lie_as_a_compass_on_one_scale_with_flags_marked():
 
 def test_a_parameter_held_by_the_form_is_said_to_be():
     for name in ("parameter-maps", "parameters-lon"):
-        assert "Shape: constant." in plate(evidence("transect"), name).caption
-        assert "constant" not in plate(evidence("points"), name).caption
+        assert "Shape: constant." in chart_of(inputs("transect"), name).caption
+        assert "constant" not in chart_of(inputs("points"), name).caption
 
 
 def test_scattered_points_show_their_own_values_and_flags():
-    values, drawn = evidence("points").values, figure("points", "maximum-maps")
+    values, drawn = inputs("points").values, figure("points", "maximum-maps")
 
     coloured = [
         each.get_array() for each in drawn.axes[0].collections if each.get_array() is not None
@@ -218,7 +218,7 @@ def test_scattered_points_show_their_own_values_and_flags():
 def test_a_sites_ranges_are_its_period_maximum():
     (line,) = lines(figure("season", "maximum-months"), "middle")
 
-    expected = evidence("season").values.period_maximum.sel(period=100, quantile=0.5, sector="all")
+    expected = inputs("season").values.period_maximum.sel(period=100, quantile=0.5, sector="all")
     np.testing.assert_array_equal(line.get_ydata(), expected)
 
 
@@ -241,7 +241,7 @@ def test_tail_panels_count_the_exceedances_of_their_month():
     found = [re.fullmatch(r"(\d+) obs.\n([\d.]+) sim.", text) for text in texts(drawn)]
     observed, simulated = np.array([each.groups() for each in found if each], float).T
 
-    expected = evidence("season").values.exceedances.sel(sector="all")
+    expected = inputs("season").values.exceedances.sel(sector="all")
     np.testing.assert_array_equal(observed, expected[1:])
     assert simulated.sum() == pytest.approx(observed.sum(), rel=0.05)
 
@@ -258,7 +258,7 @@ def test_the_tail_and_the_qq_plot_start_from_the_largest_peak():
 
 
 def test_the_chosen_penalties_are_marked_at_the_least_loss():
-    stages = evidence("direction").model.central.stages.values()
+    stages = inputs("direction").model.central.stages.values()
 
     chosen = lines(figure("direction", "penalties"), "chosen")
 
@@ -268,7 +268,7 @@ def test_the_chosen_penalties_are_marked_at_the_least_loss():
 
 
 def test_a_failed_fit_says_so_on_each_figure_and_marks_the_failed_settings():
-    table = evidence("failed").model.central.stages["gp"].table
+    table = inputs("failed").model.central.stages["gp"].table
 
     for name in NAMES["failed"]:
         assert any(
@@ -279,14 +279,14 @@ def test_a_failed_fit_says_so_on_each_figure_and_marks_the_failed_settings():
 
 
 def test_a_stability_study_is_drawn_with_a_gap_where_the_threshold_is_too_high():
-    source = evidence("stationary")
+    source = inputs("stationary")
     asked = source.config.stability.model_copy(
         update={"probabilities": [0.4, 0.6, 0.99], "resamples": 3}
     )
     config, peaks = source.config.model_copy(update={"stability": asked}), source.model.peaks
     study = stability_dataset(stability_study(peaks, config), peaks, config)
 
-    shape, level = figure_of(plate(replace(source, stability=study), "stability-study")).axes
+    shape, level = figure_of(chart_of(replace(source, stability=study), "stability-study")).axes
 
     np.testing.assert_array_equal(shape.lines[0].get_ydata(), study["shape"])
     np.testing.assert_array_equal(level.lines[0].get_ydata(), study["return_level"])
@@ -297,10 +297,10 @@ def test_picked_storms_are_dated_in_the_calendar_of_the_data():
     days = np.arange(49.0, 170.0)
     excerpt = Excerpt(0, days, np.ones(days.size), np.full(days.size, 2.0))
     source = with_peaks(
-        evidence("stationary"), time=20.0 * np.arange(300), calendar="360_day", excerpt=excerpt
+        inputs("stationary"), time=20.0 * np.arange(300), calendar="360_day", excerpt=excerpt
     )
 
-    drawn = figure_of(plate(source, "storms"))
+    drawn = figure_of(chart_of(source, "storms"))
 
     (peaks,) = lines(drawn, "peaks")
     np.testing.assert_array_equal(peaks.get_ydata(), source.model.peaks.value[3:9])
@@ -308,21 +308,21 @@ def test_picked_storms_are_dated_in_the_calendar_of_the_data():
 
 
 def test_a_users_words_stay_text_and_unknown_units_are_said_to_be(tmp_path):
-    odd = with_peaks(evidence("stationary"), response=Response("x", r"$\nonsense$ <script>", ""))
+    odd = with_peaks(inputs("stationary"), response=Response("x", r"$\nonsense$ <script>", ""))
 
-    drawn = figure_of(plate(odd, "tails-places"))
+    drawn = figure_of(chart_of(odd, "tails-places"))
     drawn.savefig(tmp_path / "odd.png")  # outside our style, where mathtext would raise
 
     assert r"$\nonsense$ <script> (units unknown)" in texts(drawn)
 
 
 def test_plates_are_saved_as_png_or_pdf_and_as_nothing_else(tmp_path):
-    maps = plate(evidence("transect"), "maximum-maps")
+    maps = chart_of(inputs("transect"), "maximum-maps")
 
     for name in ("a.png", "a.pdf", "b.pdf"):
-        save_plate(maps, tmp_path / name)
+        save_chart(maps, tmp_path / name)
     with pytest.raises(InputError, match="PNG or PDF"):
-        save_plate(maps, tmp_path / "a.gif")
+        save_chart(maps, tmp_path / "a.gif")
 
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a.pdf", "a.png", "b.pdf"]
     with Image.open(tmp_path / "a.png") as image:
@@ -333,9 +333,9 @@ def test_plates_are_saved_as_png_or_pdf_and_as_nothing_else(tmp_path):
 
 @pytest.mark.filterwarnings("error::UserWarning")
 def test_a_simulated_figure_is_the_same_for_the_same_seed():
-    source = evidence("stationary")
+    source = inputs("stationary")
     reseeded = replace(source, config=source.config.model_copy(update={"seed": 7}))
 
-    first, again, other = (picture_of(plate(each, "qq")) for each in (source, source, reseeded))
+    first, again, other = (picture_of(chart_of(each, "qq")) for each in (source, source, reseeded))
 
     assert first == again != other

@@ -144,9 +144,11 @@ class _DataOnly(pickle.Unpickler):
         if (module, name) in SAFE_NAMES:
             return super().find_class(module, name)
         if module.startswith("evx_hpc.") and "__" not in module and "." not in name:
-            found = super().find_class(module, name)
+            found = None
+            with suppress(ImportError, AttributeError):  # as when another release wrote it
+                found = super().find_class(module, name)
             is_ours = isinstance(found, type) and found.__module__ == module
-            if is_ours and (dataclasses.is_dataclass(found) or issubclass(found, Enum)):
+            if found and is_ours and (dataclasses.is_dataclass(found) or issubclass(found, Enum)):
                 return found
         raise pickle.UnpicklingError(f"{module}.{name} is not data")
 

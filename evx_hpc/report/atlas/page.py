@@ -20,7 +20,7 @@ from evx_hpc.marginal.model import FittedModel
 from evx_hpc.marginal.quality import Quality
 from evx_hpc.marginal.return_values.associated import period_regression
 from evx_hpc.report.atlas.levels import FLAGS, ROOM, Extent, Levels, number, span
-from evx_hpc.report.figures import plates
+from evx_hpc.report.figures import all_charts
 from evx_hpc.report.pages import Mark, ReportInput, by_location, render, settings_text, write_text
 from evx_hpc.report.pictures import Chart, by_section
 from evx_hpc.text import csv_text
@@ -35,7 +35,7 @@ def write_report(path: Path, inputs: ReportInput, key: str = "") -> None:
     periods = levels["period"].values.tolist()
     verdicts = run_checks(inputs.model, inputs.config, periods, by_location(levels).T)
     concerns = [each.finding for each in verdicts if each.state is State.ATTENTION]
-    write_text(path, page(inputs, verdicts, plates(inputs)) + Mark(key, concerns).line())
+    write_text(path, page(inputs, verdicts, all_charts(inputs)) + Mark(key, concerns).line())
 
 
 def page(

@@ -1,6 +1,6 @@
 """The report's diagnostic figures. docs/figures.md lists them.
 
-`plates` puts them in order. Each of `maxima`, `tails`, `parameters`, `tuning` and `peaks` makes
+`all_charts` puts them in order. Each of `maxima`, `tails`, `parameters`, `tuning` and `peaks` makes
 one section, from what they share in `context`, with the help of `layout` and `maps`.
 """
 
@@ -10,7 +10,7 @@ from evx_hpc.report.pages import ReportInput
 from evx_hpc.report.pictures import Chart
 
 
-def plates(inputs: ReportInput) -> list[Chart]:
+def all_charts(inputs: ReportInput) -> list[Chart]:
     """The figures that apply to this model, in reading order. None is computed until drawn."""
     context = FigureContext(inputs)
     if inputs.model.failures:
