@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 
 from evx_hpc.arrays import Bools, Floats, Ints
 from evx_hpc.data.peaks import Response
@@ -27,16 +27,13 @@ class Stretch:
     extras: Mapping[str, Floats] = field(default_factory=dict)
     selected: Bools | None = None  # a storm is kept only if this holds at its peak
     # What reading this tile came across: a sentence with {count} in it, and the count.
-    notes: Mapping[str, int] = field(default_factory=dict)
-    warnings: Mapping[str, int] = field(default_factory=dict)
+    notes: Counter[str] = field(default_factory=Counter)
+    warnings: Counter[str] = field(default_factory=Counter)
 
 
-def sentences(*counts: Mapping[str, int]) -> tuple[str, ...]:
-    """Notes or warnings, each said once, with its total in place of {count}."""
-    total: Counter[str] = Counter()
-    for count in counts:
-        total.update(count)
-    return tuple(sentence.replace("{count}", f"{n:,}") for sentence, n in total.items())
+def sentences(counts: Counter[str]) -> tuple[str, ...]:
+    """Notes or warnings, each with its total in place of {count}."""
+    return tuple(sentence.replace("{count}", f"{n:,}") for sentence, n in counts.items())
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,9 +47,10 @@ class Series(ABC):
     has_direction: bool
     extras: Mapping[str, Response]  # other variables to keep with each peak, by output name
     source: str  # what to call the input in a message
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
-    depth: Floats | None = field(default=None, kw_only=True)  # as Peaks.depth
+    _: KW_ONLY
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    depth: Floats | None = None  # as Peaks.depth
 
     @abstractmethod
     def tiles(self) -> list[Tile]:

@@ -1,4 +1,5 @@
 """Storm picking: from a time series to storm peaks.
 
-Read `picking` first. It finds the `storm_level`, the `runs` above it, and the `observed_time`.
+Read `picking` first. It calls the others in turn: `storm_level`, the `runs` above that level, the
+`observed_time`, and `blocks`, which joins runs into storms and storms into blocks.
 """

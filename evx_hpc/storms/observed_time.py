@@ -1,18 +1,16 @@
 """The step of a series, and the time for which each location was really observed."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from evx_hpc.arrays import Bools, Floats, Ints
+from evx_hpc.arrays import Floats, Ints
 from evx_hpc.data.calendar import date_of, season_of, window_exposure
 from evx_hpc.data.peaks import SEASON_SLOTS
 
 STEP_WINDOW = 25  # rows over which the usual step is judged
 NOTABLE_SHARE = 0.02  # of the record, at another step
-
 HARMLESS_GAP = 12.0
 """Hours. A storm is still found across a gap this short, so it counts as observed."""
 CHUNK = 20_000
@@ -67,41 +65,9 @@ class Clock:
         return minutes / 60, np.bincount(kind, self.step) / self.step.sum(), first
 
 
-def chain_starts(location: Ints, first: Ints, last: Ints, reach: Ints) -> Ints:
-    """Where a new chain begins, among intervals of rows sorted by location and then time.
-
-    An interval joins the one before it if its first row is within reach of that one's last.
-    """
-    apart = (location[1:] != location[:-1]) | (first[1:] > reach[last[:-1]])
-    return np.flatnonzero(np.concatenate([np.ones(min(location.size, 1), bool), apart]))
-
-
-def chain_ends(starts: Ints, count: int) -> Ints:
-    """The last member of each chain, among `count` intervals."""
-    return np.asarray(np.append(starts, count)[1:] - 1)
-
-
-def spells_in(known: Bools, rows: Ints, locations: Ints, reach: Ints) -> Ints:
-    """(3, spells): location, first row and last row of each unbroken spell of observation.
-
-    `known` is (locations, rows).
-    """
-    if known.all() and (rows[1:] <= reach[rows[:-1]]).all():
-        return np.array(np.broadcast_arrays(locations, rows[0], rows[-1]), np.int32)
-    linked = known[:, 1:] & known[:, :-1] & (rows[1:] <= reach[rows[:-1]])
-    opens, closes = known.copy(), known.copy()
-    opens[:, 1:] &= ~linked
-    closes[:, :-1] &= ~linked
-    column, first = np.divmod(np.flatnonzero(opens), rows.size)
-    last = np.flatnonzero(closes) % rows.size
-    return _joined(np.array([locations[column], rows[first], rows[last]], np.int32), reach)
-
-
-def exposure_of(spells: Sequence[Ints], clock: Clock, locations: int) -> Floats:
+def exposure_of(spells: Ints, clock: Clock, locations: int) -> Floats:
     """(locations, SEASON_SLOTS) years observed. A spell lasts until one step after its last row."""
-    together = np.concatenate(spells, axis=1)
-    ordered = together[:, np.lexsort(together[1::-1])]
-    location, first, last = _joined(ordered, clock.reach(HARMLESS_GAP))
+    location, first, last = spells
     exposure = np.zeros((locations, SEASON_SLOTS))
     for start in range(0, location.size, CHUNK):
         part = slice(start, start + CHUNK)
@@ -109,9 +75,3 @@ def exposure_of(spells: Sequence[Ints], clock: Clock, locations: int) -> Floats:
         years = window_exposure(clock.time[first[part]], end, clock.calendar)
         np.add.at(exposure, location[part], years)
     return exposure
-
-
-def _joined(spells: Ints, reach: Ints) -> Ints:
-    location, first, last = spells
-    starts = chain_starts(location, first, last, reach)
-    return np.array([location[starts], first[starts], last[chain_ends(starts, last.size)]])

@@ -1,16 +1,18 @@
-"""Runs of a series above the storm level, and the storm blocks that they make over a basin."""
+"""Runs of a series above the storm level, and spells of observation: one pass over its tiles."""
 
+from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from evx_hpc.arrays import Floats, Ints, largest_of_each, spans
-from evx_hpc.data.peaks import VISIT_DIRECTIONS, Visits
-from evx_hpc.data.series import Stretch, Tile
-from evx_hpc.storms.observed_time import Clock, chain_ends, chain_starts
-from evx_hpc.storms.storm_level import StormLevel, bin_of, octant_of
+from evx_hpc.arrays import Bools, Floats, Ints, largest_of_each
+from evx_hpc.data.peaks import VISIT_DIRECTIONS
+from evx_hpc.data.series import Series, Stretch, Tile
+from evx_hpc.storms.observed_time import HARMLESS_GAP, Clock
+from evx_hpc.storms.storm_level import CACHED_VALUES, StormLevel, bin_of, octant_of, slot_of
+from evx_hpc.tasks import Mapper
 
 Columns = dict[str, NDArray[Any]]
 """One entry a run: its `location`, its `first` and `last` rows, and at its peak the `row`, `value`,
@@ -18,24 +20,58 @@ higher `neighbour` in time, storm `level`, `direction`, whether it is `selected`
 It has `visits` entries of `visit slot` and `visit height`.
 """
 
-CHUNK = 20_000
 
-LONGEST_BLOCK = 7.0  # days
-SHORTEST_CUT_BLOCK = 2.0
-NEAR_A_PEAK = 0.5
+@dataclass(frozen=True)
+class Runs:
+    """What was found in one tile, or in the whole series."""
+
+    columns: Columns
+    spells: Ints  # (3, spells) location, first row and last row of each spell of observation
+    notes: Counter[str]  # as in Stretch
+    warnings: Counter[str]
 
 
 @dataclass(frozen=True)
-class Rules:
+class _Rules:
     """What finding runs needs to know. Arrays are (rows,), over the whole series."""
 
     level: StormLevel
     slot: Ints  # of the year
     month: Ints
     reach: Ints  # the last row that belongs to the same storm
+    spell_reach: Ints  # and to the same spell
 
 
-def runs_in(stretch: Stretch, tile: Tile, part: slice, value: Floats, rules: Rules) -> Columns:
+def find_runs(series: Series, clock: Clock, level: StormLevel, reach: Ints, mapper: Mapper) -> Runs:
+    """Spells are joined across the edges of tiles; runs are not yet."""
+    month = (clock.season / 30 + 1e-9).astype(np.uint16) % 12
+    rules = _Rules(level, slot_of(clock.season), month, reach, clock.reach(HARMLESS_GAP))
+    searched = mapper(_search, (series, rules), series.tiles(), "picking storms")
+    found = [done.value for done in searched]
+    spells = np.hstack([tile.spells for tile in found])
+    return Runs(
+        _concatenated([tile.columns for tile in found]),
+        _joined(spells[:, np.lexsort(spells[1::-1])], rules.spell_reach),
+        notes=sum((tile.notes for tile in found), Counter()),
+        warnings=sum((tile.warnings for tile in found), Counter()),
+    )
+
+
+def _search(job: tuple[Series, _Rules], tile: Tile) -> Runs:
+    series, rules = job
+    stretch = series.read(tile)
+    width = max(CACHED_VALUES // tile.rows.size, 1)
+    runs, spells = [], []
+    for first in range(0, tile.locations.size, width):
+        part = slice(first, first + width)
+        value = np.ascontiguousarray(stretch.value[:, part].T)
+        known = ~np.isnan(value)
+        spells.append(_spells_in(known, tile.rows, tile.locations[part], rules.spell_reach))
+        runs.append(_runs_in(stretch, tile, part, value, rules))
+    return Runs(_concatenated(runs), np.hstack(spells), stretch.notes, stretch.warnings)
+
+
+def _runs_in(stretch: Stretch, tile: Tile, part: slice, value: Floats, rules: _Rules) -> Columns:
     """The runs at some of a tile's locations; `value` is theirs, as (locations, rows)."""
     locations, rows = tile.locations[part], tile.rows
     seasonal = rules.level.seasonal[locations].take(rules.slot[rows], axis=1)
@@ -63,7 +99,7 @@ def runs_in(stretch: Stretch, tile: Tile, part: slice, value: Floats, rules: Rul
     runs: Columns = {
         "location": locations[column[starts]].astype(np.int32),
         "first": row[starts],
-        "last": row[chain_ends(starts, row.size)],
+        "last": row[_chain_ends(starts, row.size)],
         "row": row[peak],
         "value": height[peak],
         "neighbour": np.fmax(before, after),
@@ -73,22 +109,17 @@ def runs_in(stretch: Stretch, tile: Tile, part: slice, value: Floats, rules: Rul
         runs["direction"] = direction[peak]
     if stretch.selected is not None:
         runs["selected"] = stretch.selected[at_peak]
-    return runs | _visits(starts, height, _slots(rules.month[row], direction))
+    return runs | _visits(starts, height, rules.month[row], direction)
 
 
-def _slots(month: Ints, direction: Floats | None) -> Ints:
-    first = month * np.uint16(VISIT_DIRECTIONS + 1)
-    if direction is None:
-        return np.asarray(first + np.uint16(VISIT_DIRECTIONS))
-    return np.asarray(first + bin_of(direction, VISIT_DIRECTIONS))
-
-
-def _visits(starts: Ints, height: Floats, slot: Ints) -> Columns:
-    """Each run's highest value in each slot.
+def _visits(starts: Ints, height: Floats, month: Ints, direction: Floats | None) -> Columns:
+    """Each run's highest value in each slot: a month and a bin of direction.
 
     Run, slot and height are packed into one integer, since sorting values is several times
     quicker than sorting indices, and the bits of a float that is not negative sort as it does.
     """
+    sector = VISIT_DIRECTIONS if direction is None else bin_of(direction, VISIT_DIRECTIONS)
+    slot = month * np.uint16(VISIT_DIRECTIONS + 1) + sector
     run = np.repeat(np.arange(starts.size, dtype=np.int64), np.diff(starts, append=height.size))
     bits = np.maximum(height, 0).astype(np.float32, copy=False).view(np.int32) & 0x7FFFFFFF
     packed = np.sort((run << 42) | (slot.astype(np.int64) << 32) | bits)
@@ -100,106 +131,39 @@ def _visits(starts: Ints, height: Floats, slot: Ints) -> Columns:
     }
 
 
-def concatenated(parts: list[Columns]) -> Columns:
+def _spells_in(known: Bools, rows: Ints, locations: Ints, reach: Ints) -> Ints:
+    """As `Runs.spells`; `known` is (locations, rows)."""
+    if known.all() and (rows[1:] <= reach[rows[:-1]]).all():
+        return np.array(np.broadcast_arrays(locations, rows[0], rows[-1]), np.int32)
+    linked = known[:, 1:] & known[:, :-1] & (rows[1:] <= reach[rows[:-1]])
+    opens, closes = known.copy(), known.copy()
+    opens[:, 1:] &= ~linked
+    closes[:, :-1] &= ~linked
+    column, first = np.divmod(np.flatnonzero(opens), rows.size)
+    last = np.flatnonzero(closes) % rows.size
+    return _joined(np.array([locations[column], rows[first], rows[last]], np.int32), reach)
+
+
+def _joined(spells: Ints, reach: Ints) -> Ints:
+    location, first, last = spells
+    starts = chain_starts(location, first, last, reach)
+    return np.array([location[starts], first[starts], last[_chain_ends(starts, last.size)]])
+
+
+def chain_starts(location: Ints, first: Ints, last: Ints, reach: Ints) -> Ints:
+    """Where a new chain begins, among intervals of rows sorted by location and then time.
+
+    An interval joins the one before it if its first row is within reach of that one's last.
+    """
+    apart = (location[1:] != location[:-1]) | (first[1:] > reach[last[:-1]])
+    return np.flatnonzero(np.concatenate([np.ones(min(location.size, 1), bool), apart]))
+
+
+def _chain_ends(starts: Ints, count: int) -> Ints:
+    """The last member of each chain, among `count` intervals."""
+    return np.asarray(np.append(starts, count)[1:] - 1)
+
+
+def _concatenated(parts: list[Columns]) -> Columns:
     """The parts are emptied as they are copied, so that memory never holds both."""
     return {name: np.concatenate([part.pop(name) for part in parts]) for name in list(parts[0])}
-
-
-@dataclass(frozen=True)
-class PickedStorms:
-    """Runs joined across the edges of tiles: each storm is `count` consecutive `members`."""
-
-    members: Ints  # (runs,) index into the runs
-    start: Ints  # (storms,) index into members
-    count: Ints  # (storms,)
-    peak: Ints  # (storms,) the run that holds the peak
-
-    def chosen(self, index: Ints) -> "PickedStorms":
-        return PickedStorms(self.members, self.start[index], self.count[index], self.peak[index])
-
-    def rows(self, runs: Columns) -> tuple[Ints, Ints]:
-        """The first and last row of each storm."""
-        last = self.members[self.start + self.count - 1]
-        return runs["first"][self.members[self.start]], runs["last"][last]
-
-    def visits(self, runs: Columns) -> Visits:
-        offset = np.cumsum(runs["visits"], dtype=np.int64) - runs["visits"]
-        counts = np.add.reduceat(
-            runs["visits"][self._members()], np.cumsum(self.count) - self.count
-        )
-        slot, fraction = (np.empty(counts.sum(), np.int16) for _ in range(2))
-        written = 0
-        for first in range(0, self.peak.size, CHUNK):
-            part = slice(first, first + CHUNK)
-            members = self._members(part)
-            index = spans(offset[members], runs["visits"][members])
-            peak = np.repeat(np.maximum(runs["value"][self.peak[part]], 1e-30), counts[part])
-            place = slice(written, written + index.size)
-            slot[place] = runs["visit slot"].take(index)
-            fraction[place] = Visits.stored(runs["visit height"].take(index) / peak)
-            written = place.stop
-        return Visits(counts.astype(np.int16), slot, fraction)
-
-    def _members(self, part: slice = slice(None)) -> Ints:
-        return self.members[spans(self.start[part], self.count[part])]
-
-
-def joined(runs: Columns, reach: Ints) -> PickedStorms:
-    key = runs["location"].astype(np.int64) * reach.size + runs["first"]
-    members = np.argsort(key, kind="stable").astype(np.int32)
-    del key
-    start = chain_starts(
-        runs["location"][members], runs["first"][members], runs["last"][members], reach
-    )
-    peak = members[largest_of_each(runs["value"][members], start)]
-    count = np.diff(start, append=members.size).astype(np.int32)
-    return PickedStorms(members, start.astype(np.int32), count, peak)
-
-
-def storm_blocks(first: Ints, last: Ints, peak: Ints, clock: Clock, reach: Ints) -> Ints:
-    """The block of each storm, given its first, last and peak rows; numbered in time order.
-
-    Time is cut wherever no location has a storm within reach. A stretch that is still longer
-    than a weather system is cut at its quietest moment, and so on.
-    """
-    time = clock.time
-    running = _covering(first, last + 1, time.size)
-    held = _covering(first + 1, reach[last] + 1, time.size)
-    opening = np.flatnonzero((running > 0) & (held == 0))
-    peaks_before = np.concatenate([[0], np.cumsum(np.bincount(peak, minlength=time.size))])
-    ends = np.searchsorted(time, [time - NEAR_A_PEAK - 1e-6, time + NEAR_A_PEAK + 1e-6])
-    activity = running + peaks_before[ends[1]] - peaks_before[ends[0]]
-
-    busy = np.flatnonzero(running)
-    closing = busy[np.append(np.searchsorted(busy, opening[1:]), busy.size) - 1]
-    stretches = list(zip(opening.tolist(), closing.tolist(), strict=True))
-    cut = np.zeros(time.size, bool)
-    while stretches:
-        start, end = stretches.pop()
-        cut[start] = True
-        if middle := _quietest(time, activity, start, end):
-            stretches += [(start, middle - 1), (middle, end)]
-
-    block = np.cumsum(cut) - 1
-    has_peaks = np.bincount(block[peak]) > 0
-    numbered: Ints = (np.cumsum(has_peaks, dtype=np.int32) - 1)[block[peak]]
-    return numbered
-
-
-def _covering(start: Ints, stop: Ints, rows: int) -> Ints:
-    """(rows,) how many of the ranges `start:stop` hold each row."""
-    change = np.bincount(start, minlength=rows + 1) - np.bincount(stop, minlength=rows + 1)
-    return np.cumsum(change[:rows])
-
-
-def _quietest(time: Floats, activity: Ints, start: int, end: int) -> int | None:
-    """The row at which to cut a stretch that is too long; among equals, the most central."""
-    if time[end] - time[start] <= LONGEST_BLOCK:
-        return None
-    low, high = np.searchsorted(
-        time, [time[start] + SHORTEST_CUT_BLOCK, time[end] - SHORTEST_CUT_BLOCK]
-    )
-    if low >= high:
-        return None
-    quietest = low + np.flatnonzero(activity[low:high] == activity[low:high].min())
-    return int(quietest[abs(quietest - (low + high) / 2).argmin()])

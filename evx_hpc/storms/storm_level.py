@@ -1,4 +1,8 @@
-"""The level above which the sea is in a storm: a quantile by place, season and direction."""
+"""The level above which the sea is in a storm: a quantile by place, season and direction.
+
+It is the peak-picking threshold of Raghupathi, Randell, Ross et al. 2016, section II-D, from
+empirical quantiles where they use quantile regression.
+"""
 
 import math
 from dataclasses import dataclass
@@ -10,12 +14,15 @@ from evx_hpc.arrays import Floats, Ints
 from evx_hpc.data.peaks import SEASON_SLOTS
 from evx_hpc.data.sectors import slot_centres
 from evx_hpc.data.series import Series, Tile
+from evx_hpc.tasks import Mapper
 
 SAMPLED_ROWS = 6000
+CACHED_VALUES = 150_000  # worked on at once
 FEWEST_IN_A_SEASON = 20
 UNKNOWN = 8  # the octant of an unknown direction
 PRIOR_COUNT = 30  # an octant with this many values is drawn half way to the other directions
 FACTOR_RANGE = (0.5, 1.5)
+_MID_MONTHS, _MID_SLOTS = slot_centres(12), slot_centres(SEASON_SLOTS)
 
 
 @dataclass(frozen=True)
@@ -38,8 +45,45 @@ class StormLevel:
         return cls(seasonal + np.float32(1e-5) * abs(seasonal), factor)
 
 
-def values_and_octants(series: Series, tile: Tile) -> tuple[Floats, Ints]:
-    """(locations, rows) all that the level depends on. Without directions, one octant serves."""
+def find_storm_level(
+    series: Series, season: Floats, probability: float, mapper: Mapper
+) -> StormLevel:
+    """From a sample of the rows; `season` is that of every row."""
+    rows, locations = sample_rows(season.size), np.arange(len(series.sites))
+    value, octant = values_and_octants(
+        series, series.tiles(), rows, locations, mapper, "sampling the series"
+    )
+    groups = np.array_split(locations, 1 + value.size // (4 * CACHED_VALUES))
+    tasks = [(value[group], octant[group] if series.has_direction else None) for group in groups]
+    job = (season[rows], probability)
+    levels = [done.value for done in mapper(_level_at, job, tasks, "finding the storm level")]
+    return StormLevel(
+        np.concatenate([level.seasonal for level in levels]),
+        np.concatenate([level.factor for level in levels]),
+    )
+
+
+def _level_at(job: tuple[Floats, float], sample: tuple[Floats, Ints | None]) -> StormLevel:
+    return StormLevel.of(*sample, *job)
+
+
+def values_and_octants(
+    series: Series, tiles: list[Tile], rows: Ints, locations: Ints, mapper: Mapper, label: str
+) -> tuple[Floats, Ints]:
+    """(locations, rows) all that the level depends on. `tiles` hold just these locations."""
+    parts = [Tile(np.intersect1d(t.rows, rows, assume_unique=True), t.locations) for t in tiles]
+    parts = [part for part in parts if part.rows.size]
+    value = np.empty((locations.size, rows.size), np.float32)
+    octant = np.empty(value.shape, np.uint8)
+    for part, done in zip(parts, mapper(_read, series, parts, label), strict=True):
+        first = int(np.searchsorted(rows, part.rows[0]))
+        place = (np.searchsorted(locations, part.locations), slice(first, first + part.rows.size))
+        value[place], octant[place] = done.value
+    return value, octant
+
+
+def _read(series: Series, tile: Tile) -> tuple[Floats, Ints]:
+    """Without directions, one octant serves."""
     stretch = series.read(tile, extras=False)
     known = stretch.direction
     return stretch.value.T, np.zeros((1, 1), np.uint8) if known is None else octant_of(known).T
@@ -77,11 +121,11 @@ def _seasonal(value: Floats, season: Floats, probability: float) -> Floats:
     """Quantiles of the two months round each mid-month, joined by straight lines."""
     overall, _ = _quantile(value, probability)
     monthly = np.empty((len(value), 12), np.float32)
-    for month, centre in enumerate(slot_centres(12)):
+    for month, centre in enumerate(_MID_MONTHS):
         near = abs((season - centre + 180) % 360 - 180) <= 30
         quantile, count = _quantile(value[:, near], probability)
         monthly[:, month] = np.where(count >= FEWEST_IN_A_SEASON, quantile, overall)
-    before, part = np.divmod((slot_centres(SEASON_SLOTS) - 15) / 30, 1)
+    before, part = np.divmod((_MID_SLOTS - 15) / 30, 1)
     low, high = monthly[:, before.astype(int)], monthly[:, (before.astype(int) + 1) % 12]
     seasonal: Floats = low + (high - low) * part.astype(np.float32)
     return seasonal
