@@ -10,14 +10,12 @@ import numpy as np
 
 from evx_hpc.arrays import Floats, Ints
 from evx_hpc.data.sites import Sites
-from evx_hpc.data.units import unit_named
+from evx_hpc.data.units import parse_unit
 from evx_hpc.errors import InputError
 
 ALMOST_A_YEAR = 0.99
 SEASON_SLOTS = 72
 """Observed time is kept in this many equal parts of the year, six to a month."""
-
-
 VISIT_DIRECTIONS = 48
 """A storm's path is kept in this many direction bins, from north, and one more for 'unknown'."""
 
@@ -37,7 +35,7 @@ class Response:
 
     @property
     def is_wave_height_in_metres(self) -> bool:
-        return self.is_wave_height and unit_named(self.units) == "m"
+        return self.is_wave_height and parse_unit(self.units).name == "m"
 
     @property
     def is_wind_speed(self) -> bool:
@@ -62,10 +60,6 @@ class Visits:
     fraction: Ints  # (visits,) of the peak's value, which is WHOLE
 
     WHOLE: ClassVar[int] = 10_000
-
-    @classmethod
-    def stored(cls, fraction: Floats) -> Ints:
-        return np.rint(fraction * cls.WHOLE).astype(np.int16)
 
     @cached_property
     def offsets(self) -> Ints:

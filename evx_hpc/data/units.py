@@ -1,6 +1,8 @@
 """Units as people spell them, and as CF wants them. A new spelling goes in `_SPELLINGS`."""
 
 import re
+from dataclasses import dataclass
+from functools import lru_cache
 
 _SPELLINGS = {
     "m": r"m|met(er|re)s?",
@@ -51,62 +53,57 @@ _POWER = rf"{_SYMBOL}((\^|\*\*)?-?[1-9])?"
 _PRODUCT = re.compile(rf"{_POWER}([ ./*]{_POWER})*")
 
 
-def unit_named(text: str) -> str:
-    """The key of `_SPELLINGS` that `text` spells, in any letter case; '' if there is none."""
-    return next((unit for unit, way in _SPELLINGS.items() if re.fullmatch(way, text.lower())), "")
+@dataclass(frozen=True)
+class Unit:
+    """What a text of units means. A size is None where the text is no unit of that kind."""
+
+    name: str  # the key of `_SPELLINGS` that the whole text spells, or ''
+    plain: str  # alike for 'm/s', 'm s-1' and 'm s**-1'
+    metres: float | None  # in one unit; not for millimetres, which may be rain
+    metres_of_height: float | None
+    metres_of_depth: float | None  # a depth without units is in metres
+    per_day: float | None  # how many of a unit of time make a day
+    origin: str | None  # the date in 'hours since 1950-01-01'
+    is_degrees: bool
+    is_radians: bool
+    is_backwards: bool  # degrees west or south
+
+
+@lru_cache(4096)
+def parse_unit(text: str) -> Unit:
+    """In any letter case. Of a height, a depth or an angle, the first word is enough."""
+    text, lower = text.strip(), text.strip().lower()
+    step, *origin = re.split(" since ", text, maxsplit=1, flags=re.IGNORECASE)
+    name, first = _spelt(text), _spelt(re.split(r"[\s,;]", text)[0])
+    is_rate = re.search(r"\ss\W*[12]", text)  # a speed or an acceleration
+    seconds_as_s = re.sub(r"sec(ond)?s?", "s", re.sub(r"[ *^.]", "", lower))
+    return Unit(
+        name=name,
+        plain=seconds_as_s.replace("s-1", "/s"),
+        metres=_METRES_IN.get(name),
+        metres_of_height=_METRES_IN_HEIGHT.get(first),
+        metres_of_depth=None if is_rate else _METRES_IN_DEPTH.get(first if text else "m"),
+        per_day=_PER_DAY.get(_spelt(step) or step.lower()),
+        origin=origin[0] if origin else None,
+        is_degrees=lower.startswith("deg"),
+        is_radians=first == "rad",
+        is_backwards=bool(re.fullmatch(r"(deg(rees?)?|°)?[ _]?(w|west|s|south)", lower)),
+    )
 
 
 def is_unit(text: str) -> bool:
     """Whether a cell of a header, or the last word of a column's name, is a unit."""
-    if _IN_HEADERS.fullmatch(text):
-        return True
-    return unit_named(text) in (*_METRES_IN_HEIGHT, "rad", "knot")
-
-
-def metres_in(units: str, *, is_height: bool) -> float | None:
-    """Metres in one of `units`; None if that is no length, or is millimetres of rain."""
-    if is_height:
-        return _METRES_IN_HEIGHT.get(unit_named(_first_word(units)))
-    return _METRES_IN.get(unit_named(units.strip()))
-
-
-def metres_of_depth(units: str) -> float | None:
-    """Metres in one of `units`, which are metres if not stated; None if that is no length."""
-    if re.search(r"\ss\W*[12]", units):  # a speed or an acceleration
-        return None
-    return _METRES_IN_DEPTH.get(unit_named(_first_word(units) or "m"))
-
-
-def per_day(unit: str) -> float:
-    """How many of a unit of time make a day. Raises KeyError for any other unit."""
-    return _PER_DAY[unit_named(unit) or unit.lower()]
-
-
-def is_radians(units: str) -> bool:
-    return unit_named(_first_word(units)) == "rad"
-
-
-def counts_backwards(units: str) -> bool:
-    """Whether a position is in degrees west or south."""
-    return re.fullmatch(r"(deg(rees?)?|°)?[ _]?(w|west|s|south)", units.strip().lower()) is not None
-
-
-def units_differ(*units: str) -> bool:
-    """Among those that are stated. 'm/s', 'm s-1' and 'm s**-1' are the same."""
-    bare = (re.sub(r"[ *^.]", "", text.lower()) for text in units)
-    return (
-        len({re.sub(r"sec(ond)?s?", "s", text).replace("s-1", "/s") for text in bare if text}) > 1
-    )
+    return bool(_IN_HEADERS.fullmatch(text)) or _spelt(text) in (*_METRES_IN_HEIGHT, "rad", "knot")
 
 
 def unit_attributes(units: str) -> dict[str, str]:
     """Units that are not surely valid go in `original_units`, where they break no CF reader."""
-    if (unit := unit_named(units.strip())) in _RESPELT:
-        return {"units": unit}
+    if (name := parse_unit(units).name) in _RESPELT:
+        return {"units": name}
     if _PRODUCT.fullmatch(units):
         return {"units": units}
     return {"original_units": units} if units else {}
 
 
-def _first_word(units: str) -> str:
-    return re.split(r"[\s,;]", units.strip())[0]
+def _spelt(text: str) -> str:
+    return next((unit for unit, way in _SPELLINGS.items() if re.fullmatch(way, text.lower())), "")

@@ -7,20 +7,19 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from evx_hpc.arrays import Bools, Floats, Ints
+from evx_hpc.arrays import Bools, Floats
 from evx_hpc.config import Data
-from evx_hpc.data.sites import Sites
-from evx_hpc.data.units import metres_of_depth
+from evx_hpc.data.sites import Sites, matching_places
+from evx_hpc.data.units import parse_unit
 from evx_hpc.errors import InputError, suggestion
+from evx_hpc.readers.data_files import DataFile, DataFiles
 from evx_hpc.readers.formats.cells import read_numbers
-from evx_hpc.readers.formats.netcdf import packing_slack
-from evx_hpc.readers.formats.registry import DataFile, DataFiles
+from evx_hpc.readers.formats.packing import packing_of
 from evx_hpc.readers.formats.source import ROW, Messages, Source, dimension_error, spread
 from evx_hpc.readers.variables.conversion import code_tolerance, missing_codes
 from evx_hpc.readers.variables.depth_names import Candidate
-from evx_hpc.readers.variables.fields import FieldReader
-from evx_hpc.readers.variables.names import COORDINATES, Label, labels_of
-from evx_hpc.readers.variables.positions import matching_places
+from evx_hpc.readers.variables.fields import Positions, read_positions
+from evx_hpc.readers.variables.names import Label, labels_of
 from evx_hpc.readers.variables.roles import RoleFinder
 from evx_hpc.text import counted
 
@@ -28,46 +27,50 @@ _MOST_VALUES = 2_000_000  # read from a variable that is repeated at every step
 _DEEPEST = 11_100  # metres
 
 
-def water_depth(
-    inputs: DataFiles, data: Data, sites: Sites, wet: Callable[[], Bools], messages: Messages
-) -> Floats | None:
+def water_depth(files: DataFiles, sites: Sites, wet: Callable[[], Bools]) -> Floats | None:
     """(sites,) metres, positive down. `wet` finds sites at sea, should the sign be in doubt.
 
     No fit needs the depth, so only one that the settings name can stop a run.
     """
-    if data.variables.depth and not any(one.clues.candidates for one in inputs.each):
-        raise _no_such(inputs, data.variables.depth)
+    data, messages = files.data, files.messages
     holders: dict[Candidate, list[DataFile]] = {}
-    for one in sorted(inputs.each, key=lambda one: not one.clues.is_alone):
+    for one in sorted(files.each, key=lambda one: not one.clues.is_alone):
         for candidate in one.clues.candidates:
             holders.setdefault(candidate, []).append(one)
+    if data.variables.depth and not holders:
+        with files.each[0].open(Messages()) as source:
+            hint = suggestion(data.variables.depth, map(str, source.dataset.variables))
+        raise InputError(
+            f"{files.name}: data.variables.depth is '{data.variables.depth}', but no variable "
+            f"besides the response has that name. {hint}"
+        )
     depth = np.full(len(sites), np.nan)
-    refusals: list[tuple[str, str]] = []
+    refusals = []
     for candidate in sorted(holders, key=lambda candidate: candidate.is_vague):
-        name = candidate.label.name
+        name, first = candidate.label.name, holders[candidate][0]
         try:
             values = _first_known(holders[candidate], candidate, sites, data)
-            values, how = _downwards(values, candidate, wet, holders[candidate][0].name)
+            values, how = _downwards(values, candidate, wet, first.name)
         except InputError as error:
             if data.variables.depth:
                 raise InputError(f"{error} Correct or remove data.variables.depth.") from error
-            refusals.append((name, str(error)))
+            refusals.append(f"Did not take '{name}' as the water depth. {error}")
             continue
         if (new := np.isnan(depth) & ~np.isnan(values)).any():
             depth[new] = values[new]
-            first = holders[candidate][0]
             file = f" in {first.name}" if first.clues.is_alone else ""
             messages.note(
                 f"Read the water depth from '{name}'{file}, {candidate.reason}{how}: "
                 f"{_summary(values[new])}."
             )
-    is_found = not np.isnan(depth).all()
-    for name, reason in [] if is_found else refusals:
-        messages.note(f"Did not take '{name}' as the water depth. {reason}")
-    for one in inputs.each:
-        if one.clues.is_alone and not is_found:
+    if not np.isnan(depth).all():
+        return depth
+    for refusal in refusals:
+        messages.note(refusal)
+    for one in files.each:
+        if one.clues.is_alone:
             messages.warn(f"Left out {one.name}, which has no response and no usable water depth.")
-    return depth if is_found else None
+    return None
 
 
 def _first_known(files: list[DataFile], candidate: Candidate, sites: Sites, data: Data) -> Floats:
@@ -77,9 +80,8 @@ def _first_known(files: list[DataFile], candidate: Candidate, sites: Sites, data
         if one.clues.mesh in meshes or not np.isnan(values).any():
             continue
         with one.open(Messages()) as source:
-            values = np.where(
-                np.isnan(values), _depths_at_sites(source, candidate, sites, data), values
-            )
+            own = _depths_at_sites(source, candidate, sites, data)
+        values = np.where(np.isnan(values), own, values)
         if one.clues.mesh is not None:
             meshes.add(one.clues.mesh)
     name, known = candidate.label.name, values[~np.isnan(values)]
@@ -105,7 +107,7 @@ def _downwards(
     if candidate.is_height and not is_height and (candidate.is_vague or not (values < 0).any()):
         raise InputError(f"{file}: '{candidate.label.name}' is a height above the sea.")
     units = candidate.label.units
-    how = f", converted from {units}" if metres_of_depth(units) != 1 else ""
+    how = f", converted from {units}" if parse_unit(units).metres_of_depth != 1 else ""
     how += ", as an elevation (negative down)" if is_height else ""
     values = -values if is_height else values
     return np.where(values > 0, values.round(3), np.nan), how
@@ -114,48 +116,36 @@ def _downwards(
 def _depths_at_sites(source: Source, candidate: Candidate, sites: Sites, data: Data) -> Floats:
     """(sites,) the median over time, with the file's sign; NaN where unknown."""
     label = candidate.label
-    unit = metres_of_depth(label.units)
+    unit = parse_unit(label.units).metres_of_depth
     if unit is None:
         raise InputError(f"{source.name}: '{label.name}' is in '{label.units}', not a length.")
     finder = RoleFinder(source.name, labels_of(source), data, Messages())
-    found = {role: finder.find(role, COORDINATES[role]) for role in ("lon", "lat", "time")}
-    roles = {role: one for role, one in found.items() if one}
-    positions = FieldReader(source, data, Messages()).positions(roles)
+    roles = {r: one for r in ("lon", "lat", "time", "response") if (one := finder.find(r))}
+    positions = read_positions(source, roles)
     if not positions and len(sites) > 1:
         raise InputError(f"{source.name}: '{label.name}' has no lon and lat.")
-    _check_dimensions(source, label, [*roles.values(), finder.response()])
-    part = _part_to_read(source.dataset.variables[label.name], positions, sites)
+    variables = source.dataset.variables
+    own = variables[label.name]
+    if own.dims == (label.name,) and own.size > 1:
+        raise InputError(f"{source.name}: '{label.name}' is an axis of levels.")
+    allowed = {dim: None for other in roles.values() for dim in variables[other.name].dims}
+    if any(size > 1 and dim not in (*allowed, ROW, "expver") for dim, size in own.sizes.items()):
+        raise dimension_error(source.name, "depth", own.dims, tuple(allowed))
+
+    part = _part_to_read(own, positions, sites)
     source = replace(source, dataset=source.dataset[[label.name]].isel(part, missing_dims="ignore"))
     depth = _metres(source, label, unit)
-    if positions:
-        lon, lat = (p.isel(part, missing_dims="ignore") for p in positions.values())
-        space = {**lat.sizes, **lon.sizes}
-        east, north = (spread(p, space, source.name, "depth").ravel() for p in (lon, lat))
-        site = _sites_at(east, north, sites)
-    else:
-        space, site = {}, np.zeros(1, int)
-    values = spread(depth, {**depth.sizes, **space}, source.name, "depth")
-    where = xr.Variable(tuple(space), site.reshape(tuple(space.values())))
-    index = spread(where, {**depth.sizes, **space}, source.name, "depth")
+    boxed = [position.isel(part, missing_dims="ignore") for position in positions.values()]
+    where = _site_at_each(boxed, sites, source.name)
+    sizes = {**depth.sizes, **where.sizes}
+    values, index = (spread(one, sizes, source.name, "depth") for one in (depth, where))
     by_site = pd.Series(values[index >= 0]).groupby(index[index >= 0])
     if candidate.is_vague and (by_site.max() > by_site.min()).any():
         raise InputError(f"{source.name}: '{label.name}' changes with time, as a sensor's may.")
     return np.asarray(by_site.median().reindex(range(len(sites))), dtype=float)
 
 
-def _check_dimensions(source: Source, label: Label, others: list[Label | None]) -> None:
-    variables = source.dataset.variables
-    own = variables[label.name]
-    if own.dims == (label.name,) and own.size > 1:
-        raise InputError(f"{source.name}: '{label.name}' is an axis of levels.")
-    allowed = {dim: None for other in others if other for dim in variables[other.name].dims}
-    if any(size > 1 and dim not in (*allowed, ROW, "expver") for dim, size in own.sizes.items()):
-        raise dimension_error(source.name, "depth", own.dims, tuple(allowed))
-
-
-def _part_to_read(
-    depth: xr.Variable, positions: dict[str, xr.Variable], sites: Sites
-) -> dict[Hashable, slice]:
+def _part_to_read(depth: xr.Variable, positions: Positions, sites: Sites) -> dict[Hashable, slice]:
     """The box round the sites, which may be little of a global grid, and the first steps."""
     part: dict[Hashable, slice] = {}
     axes = [position.dims for position in positions.values()]
@@ -176,7 +166,7 @@ def _part_to_read(
 
 def _metres(source: Source, label: Label, unit: float) -> xr.Variable:
     variable = source.dataset.variables[label.name]
-    values, slack = np.array(read_numbers(source, label.name), float), packing_slack(variable)
+    values, slack = np.array(read_numbers(source, label.name), float), packing_of(variable).slack
     # 99 and 999 are possible depths; ERA5 gives 999 for all deep water.
     for code in missing_codes(values, possible_up_to=9000, slack=slack):
         values[np.abs(values - code) <= code_tolerance(code, slack)] = np.nan
@@ -185,23 +175,21 @@ def _metres(source: Source, label: Label, unit: float) -> xr.Variable:
     )
 
 
-def _sites_at(lon: Floats, lat: Floats, sites: Sites) -> Ints:
+def _site_at_each(positions: list[xr.Variable], sites: Sites, file: str) -> xr.Variable:
     """The site at each position, or -1."""
+    if not positions:
+        return xr.Variable((), 0)
+    lon, lat = positions
+    space = {**lat.sizes, **lon.sizes}
+    places = np.column_stack([spread(p, space, file, "depth").ravel() for p in positions])
     if np.isnan(sites.lon).any():
-        return np.full(lon.size, 0 if np.ptp(lon) == np.ptp(lat) == 0 else -1)
-    return matching_places(np.c_[lon, lat], np.c_[sites.lon, sites.lat])
+        site = np.full(len(places), -1 if np.ptp(places, axis=0).any() else 0)
+    else:
+        site = matching_places(places, np.c_[sites.lon, sites.lat])
+    return xr.Variable(tuple(space), site.reshape(tuple(space.values())))
 
 
 def _summary(depths: Floats) -> str:
     low, high = depths.min(), depths.max()
     span = f"{low:.5g} m" if low == high else f"{low:.5g} to {high:.5g} m"
     return span + (f" at {counted(depths.size, 'location')}" if depths.size > 1 else "")
-
-
-def _no_such(inputs: DataFiles, name: str) -> InputError:
-    with inputs.each[0].open(Messages()) as source:
-        names = [str(variable) for variable in source.dataset.variables]
-    return InputError(
-        f"{inputs.name}: data.variables.depth is '{name}', but no variable besides the response "
-        f"has that name. {suggestion(name, names)}"
-    )

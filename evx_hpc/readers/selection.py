@@ -1,26 +1,22 @@
-"""Choosing a part of the data: by area, by period, and by the value of a variable."""
+"""Choosing a part of the data, by area, period or the value of a variable; and calibrating it."""
 
 import re
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import cftime
 import numpy as np
-from numpy.typing import NDArray
 
 from evx_hpc.arrays import Bools, Floats, Ints
-from evx_hpc.config.schema import Area, Data
+from evx_hpc.config.schema import Area, Calibration, Data
 from evx_hpc.data.calendar import EPOCH, date_of
-from evx_hpc.data.sites import Sites, continuous_longitudes
+from evx_hpc.data.sites import SAME_PLACE, Sites, continuous_longitudes
 from evx_hpc.errors import InputError
-from evx_hpc.readers.formats.cells import NUMBER, distinct_cells
 from evx_hpc.readers.formats.source import Messages
 from evx_hpc.readers.variables.conversion import extremes
-from evx_hpc.readers.variables.positions import SAME_PLACE
+from evx_hpc.readers.variables.fields import LISTED
 from evx_hpc.readers.variables.roles import SELECT
 from evx_hpc.text import counted
 
-_LISTED = 12  # values, in a message
 _HALF_SECOND = 0.5 / 86400
 
 
@@ -76,21 +72,6 @@ def in_period(
     return inside
 
 
-def matches(values: NDArray[Any], wanted: list[str]) -> tuple[Floats, set[str]]:
-    """1 where a value is wanted and 0 elsewhere; and some of the values, for a message."""
-    keys = {_comparable(text) for text in wanted}
-    if values.dtype.kind in "fiu":
-        found = np.zeros(values.shape, dtype=bool)
-        for key in keys:
-            if isinstance(key, float):  # single precision holds 0.1 inexactly, but not 20050801
-                found |= np.abs(values - key) <= min(1e-6 * abs(key), 1e-3)
-        some = values[found][:1] if found.any() else np.unique(values[~np.isnan(values)])
-        return found.astype(np.float32), {f"{value:g}" for value in some[: _LISTED + 1]}
-    cells, codes = distinct_cells(values, blanks=())  # 'NA' may be the North Atlantic
-    flags = np.array([_comparable(cell) in keys for cell in cells], dtype=np.float32)
-    return flags[codes].reshape(values.shape), set(filter(None, cells))
-
-
 def all_selected(fields: Mapping[str, Floats]) -> Bools:
     """Where every variable in data.select has a wanted value."""
     flags = [values == 1 for role, values in fields.items() if role.startswith(SELECT)]
@@ -103,8 +84,8 @@ def empty_selection(data: Data, holds: Iterable[Mapping[str, set[str]]], name: s
         for role, values in some.items():
             found[role.removeprefix(SELECT)] |= values
     lists = (
-        f"'{column}' holds {', '.join(sorted(values)[:_LISTED]) or 'nothing'}"
-        + (" and more" if len(values) > _LISTED else "")
+        f"'{column}' holds {', '.join(sorted(values)[:LISTED]) or 'nothing'}"
+        + (" and more" if len(values) > LISTED else "")
         for column, values in found.items()
     )
     return InputError(
@@ -113,11 +94,19 @@ def empty_selection(data: Data, holds: Iterable[Mapping[str, set[str]]], name: s
     )
 
 
-def _comparable(text: str) -> str | float:
-    try:
-        return float(text.replace(",", ".")) if NUMBER.fullmatch(text) else text.casefold()
-    except ValueError:
-        return text.casefold()
+def calibrate(values: Floats, calibration: Calibration) -> None:
+    if calibration != Calibration():
+        values *= calibration.slope
+        values += calibration.intercept
+
+
+def note_calibration(calibration: Calibration, name: str, messages: Messages) -> None:
+    if calibration != Calibration():
+        sign = "-" if calibration.intercept < 0 else "+"
+        messages.note(
+            f"Calibrated '{name}' to {calibration.slope:g} * {name} {sign} "
+            f"{abs(calibration.intercept):g}, by data.calibration."
+        )
 
 
 def _moment(text: str, calendar: str, *, after: bool) -> float:

@@ -1,10 +1,12 @@
 """What tables of events and along-track files share: choosing rows, and the rate of events."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from evx_hpc.arrays import Bools, Floats
+from evx_hpc.arrays import Floats
 from evx_hpc.config import Data
 from evx_hpc.data.peaks import Response
 from evx_hpc.errors import InputError
@@ -21,47 +23,43 @@ _LONG_GAP = 1.0  # years; shorter ones may be the calm season
 class Rows:
     """One file's rows: events with a value for each site, or points with one value."""
 
-    value: Floats  # (rows, sites) or (rows,)
+    # (rows, ...) each: the `value`, whether it is `selected`, and any `direction` and `time`.
+    # Points also have `lon`, `lat` and the `pass`, which is all that names it, as text.
+    columns: dict[str, NDArray[Any]]
     response: Response
-    selected: Bools  # (rows,) by data.select
-    direction: Floats | None  # (rows,)
-    time: Floats | None  # (rows,) days since 1970
     calendar: str
+    is_storm: bool = False  # whether a pass's name stands for one event, however long that lasts
 
 
 def joined(files: dict[str, Rows], data: Data, messages: Messages) -> Rows:
     """All files end to end; `selected` then heeds data.period too."""
 
     def holds(part: Rows) -> str:
-        times = "no times" if part.time is None else f"times ({part.calendar} calendar)"
-        directions = "no directions" if part.direction is None else "directions"
+        times = f"times ({part.calendar} calendar)" if "time" in part.columns else "no times"
+        directions = "directions" if "direction" in part.columns else "no directions"
         return f"{times}, {directions} and units of '{part.response.units}'"
 
-    names, parts = list(files), list(files.values())
-    first = parts[0]
-    for name, part in files.items():
+    name, first = next(iter(files.items()))
+    for other, part in files.items():
         if holds(part) != holds(first):
             raise InputError(
-                f"{name} has {holds(part)}, but {names[0]} has {holds(first)}. List in data.path "
+                f"{other} has {holds(part)}, but {name} has {holds(first)}. List in data.path "
                 "only files that hold the same variables."
             )
-
-    def whole(field: str) -> Floats:
-        return np.concatenate([getattr(part, field) for part in parts])
-
-    direction = None if first.direction is None else whole("direction")
-    time = None if first.time is None else whole("time")
-    selected = whole("selected").astype(bool)
+    columns = {
+        key: np.concatenate([part.columns[key] for part in files.values()]) for key in first.columns
+    }
+    selected = columns["selected"]
     if data.select:
         messages.note(f"Kept {selected.sum():,} of {selected.size:,} rows, by data.select.")
     if data.period:
-        if time is None:
-            raise InputError(f"{names[0]}: data.period is set, but there are no times. Remove it.")
-        selected &= in_period(time, data.period, first.calendar, names[0], messages)
+        if "time" not in columns:
+            raise InputError(f"{name}: data.period is set, but there are no times. Remove it.")
+        selected &= in_period(columns["time"], data.period, first.calendar, name, messages)
     if not selected.any():
         remedy = "Check data.select." if data.select else "Give a row for each event."
-        raise InputError(f"{names[0]}: no rows are left to use. {remedy}")
-    return Rows(whole("value"), first.response, selected, direction, time, first.calendar)
+        raise InputError(f"{name}: no rows are left to use. {remedy}")
+    return replace(first, columns=columns)
 
 
 def record_years(

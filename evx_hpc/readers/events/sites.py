@@ -12,16 +12,15 @@ from evx_hpc.data.sites import Sites
 from evx_hpc.dependence.events.events import Places
 from evx_hpc.errors import InputError
 from evx_hpc.readers.formats.cells import read_numbers
-from evx_hpc.readers.formats.files import sites_file
-from evx_hpc.readers.formats.registry import read_table
+from evx_hpc.readers.formats.files import first_bytes, sites_file
 from evx_hpc.readers.formats.source import Messages, Source
+from evx_hpc.readers.formats.tables import read_table
 from evx_hpc.readers.selection import sites_in_area
+from evx_hpc.readers.variables.fields import check_eastwards
 from evx_hpc.readers.variables.names import COORDINATES, KnownNames, Label, labels_of
-from evx_hpc.readers.variables.positions import check_eastwards
 from evx_hpc.text import visible
 
 _NAME_KEYS = ("site", "site_name", "site_id", "name", "station", "id")
-
 _LAYOUT = "Give it the header 'site,longitude,latitude' or 'site,x,y', and a row for each site."
 _SPHERE = COORDINATES["lon"], COORDINATES["lat"]
 _PLANE = KnownNames("", "x easting"), KnownNames("", "y northing")
@@ -38,7 +37,7 @@ class SiteFile:
     def read(cls, path: Path, name: str, layout: str) -> Self:
         messages = Messages()
         try:
-            source = read_table(path, name, messages)
+            source = read_table(path, first_bytes(path), name, messages)
         except InputError as error:
             if "no rows of numbers" in str(error):  # whose advice is for wave data
                 raise InputError(f"{name}: no sites with positions. {layout}") from error

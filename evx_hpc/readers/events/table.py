@@ -11,14 +11,16 @@ from evx_hpc.config import Data
 from evx_hpc.data.peaks import Response
 from evx_hpc.dependence.events.events import Events, Places
 from evx_hpc.errors import InputError, suggestion
+from evx_hpc.readers.data_files import DataFiles
 from evx_hpc.readers.events.rows import Rows, check_separate, joined, record_years
 from evx_hpc.readers.events.sites import read_places
-from evx_hpc.readers.events.tracks import Track, has_positions, track_events
+from evx_hpc.readers.events.tracks import has_positions, track_events, track_rows
 from evx_hpc.readers.formats.cells import read_numbers
-from evx_hpc.readers.formats.registry import DataFiles
+from evx_hpc.readers.formats.files import find_files
 from evx_hpc.readers.formats.source import ROW, Messages, Source, distinct_names
-from evx_hpc.readers.variables.conversion import calibrate, conversion_for, note_calibration
-from evx_hpc.readers.variables.fields import FieldReader
+from evx_hpc.readers.selection import all_selected, calibrate, note_calibration
+from evx_hpc.readers.variables.conversion import conversion_for
+from evx_hpc.readers.variables.fields import read_values
 from evx_hpc.readers.variables.names import WAVE_HEIGHT, Label, labels_called, labels_of
 from evx_hpc.readers.variables.roles import SELECT, RoleFinder
 from evx_hpc.readers.variables.times import read_times
@@ -29,14 +31,14 @@ _LISTED = 8  # names, in a message
 
 def read_events(data: Data) -> Events:
     """From tables with a column for each site of `data.sites`, or from along-track points."""
-    inputs = DataFiles.from_files(data.path)
-    messages, tables, tracks = inputs.messages, {}, {}
+    files = DataFiles(find_files(data.path), data)
+    messages, tables, tracks = files.messages, {}, {}
     places = read_places(data, messages)
-    for one in inputs.each:
+    for one in files.each:
         with one.open(messages) as opened:
             source = _with_numbered_sites(opened, places)
             if has_positions(source, data) and not any(_site_columns(source, places)):
-                tracks[one.name] = Track.read(source, places, data, messages)
+                tracks[one.name] = track_rows(source, places, data, messages)
             else:
                 tables[one.name] = _table_rows(source, places, data, messages)
     if tables and tracks:
@@ -44,10 +46,7 @@ def read_events(data: Data) -> Events:
             f"{min(tables)} has a column for each site, but {min(tracks)} has along-track points. "
             "List in data.path only files of one kind."
         )
-    if tracks:
-        events = track_events(tracks, places, inputs.name, data, messages)
-    else:
-        events = _table_events(joined(tables, data, messages), places, inputs.name, data, messages)
+    events = track_events(tracks, places, files) if tracks else _table_events(tables, places, files)
     return replace(events, notes=messages.notes, warnings=messages.warnings)
 
 
@@ -86,16 +85,10 @@ def _table_rows(source: Source, places: Places, data: Data, messages: Messages) 
     finder = RoleFinder(source.name, labels_of(rest), data, messages)
     roles = finder.coordinates(rest, "time") | finder.companions(Label("", ""))
     if "direction" not in roles and data.variables.direction is None:
-        roles |= RoleFinder(source.name, finder.labels, data, Messages()).companions(
-            Label("", "hs")
-        )
+        roles |= replace(finder, messages=Messages()).companions(Label("", "hs"))
     roles = {r: v for r, v in roles.items() if r in ("time", "direction") or r.startswith(SELECT)}
     finder.check_complete(roles)
-    reader, count = FieldReader(rest, data, messages), source.load(columns[0].name).size
-    fields = {r: reader.values(r, label).values for r, label in roles.items() if r != "time"}
-    selected = np.ones(count, bool)
-    for role, flags in fields.items():
-        selected &= (flags == 1) | (role == "direction")
+    read = {r: one.values for r, one in read_values(rest, roles, data, messages).arrays.items()}
     times = read_times(rest, roles.get("time"), data, messages)
     unused = [label.name for label in finder.labels if label not in roles.values()]
     if unused and (times is None or "time" in roles):
@@ -103,17 +96,21 @@ def _table_rows(source: Source, places: Places, data: Data, messages: Messages) 
     elif unused:
         messages.note(f"Not sites, and used at most for the time: {_listed(unused)}.")
     value, response = _values(source, columns, data, messages)
-    time, calendar = (times.days.values, times.calendar) if times else (None, "standard")
-    return Rows(value, response, selected, fields.get("direction"), time, calendar)
+    read |= {"value": value, "selected": np.broadcast_to(all_selected(read), len(value))}
+    read |= {"time": times.days.values} if times else {}
+    return Rows(read, response, times.calendar if times else "standard")
 
 
-def _table_events(rows: Rows, places: Places, name: str, data: Data, messages: Messages) -> Events:
-    time = None if rows.time is None else rows.time[rows.selected]
+def _table_events(tables: dict[str, Rows], places: Places, files: DataFiles) -> Events:
+    name, data, messages = files.name, files.data, files.messages
+    rows = joined(tables, data, messages)
+    value, selected = rows.columns["value"], rows.columns["selected"]
+    time = rows.columns["time"][selected] if "time" in rows.columns else None
     years = record_years(time, rows.calendar, data, messages)
     if time is not None:
         check_separate(time, name, messages)
-    kept = rows.selected & ~np.isnan(rows.value).all(axis=1)
-    value, count = rows.value[kept], int(rows.selected.sum())
+    kept = selected & ~np.isnan(value).all(axis=1)
+    value, count = value[kept], int(selected.sum())
     if (empty := np.isnan(value).all(axis=0)).any():
         raise InputError(
             f"{name}: site '{visible(places.names[empty.argmax()])}' has no values. Fill its "
@@ -122,8 +119,7 @@ def _table_events(rows: Rows, places: Places, name: str, data: Data, messages: M
     messages.note(f"Read {counted(len(value), 'event')} at {len(places):,} sites, a row for each.")
     messages.note("Left out the rows with no value at any site ({count}).", count - len(value))
     messages.note("Blank values ({count}) count as not observed.", int(np.isnan(value).sum()))
-    direction = rows.direction
-    if direction is not None:
+    if (direction := rows.columns.get("direction")) is not None:
         direction = np.repeat(direction[kept, None] % 360, len(places), axis=1)
     per_year = count / years if years else None
     calm = np.zeros(value.shape, bool)

@@ -1,8 +1,5 @@
 """Along-track points, such as an altimeter's, to events: one a pass, registered onto sites."""
 
-from dataclasses import dataclass
-from typing import Self
-
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -11,15 +8,14 @@ from evx_hpc.arrays import Floats, Ints
 from evx_hpc.config import Data
 from evx_hpc.dependence.events.events import KM_PER_DEGREE, Events, Places
 from evx_hpc.errors import InputError
+from evx_hpc.readers.data_files import DataFiles
 from evx_hpc.readers.events.rows import Rows, check_separate, joined, record_years
 from evx_hpc.readers.formats.cells import distinct_cells
 from evx_hpc.readers.formats.source import Messages, Source, spread
-from evx_hpc.readers.selection import all_selected
-from evx_hpc.readers.variables.conversion import calibrate, note_calibration
-from evx_hpc.readers.variables.fields import FieldReader
+from evx_hpc.readers.selection import all_selected, calibrate, note_calibration
+from evx_hpc.readers.variables.fields import read_fields
 from evx_hpc.readers.variables.names import COORDINATES, KnownNames, labels_of
-from evx_hpc.readers.variables.roles import SELECT, find_roles
-from evx_hpc.readers.variables.times import read_times
+from evx_hpc.readers.variables.roles import find_roles
 from evx_hpc.text import visible
 
 _REACH = 50.0  # km
@@ -31,93 +27,70 @@ _PASS = KnownNames(
 _REPEAT = KnownNames("", "cycle cycle_number satellite mission platform")
 
 
-@dataclass(frozen=True)
-class Track:
+def track_rows(source: Source, places: Places, data: Data, messages: Messages) -> Rows:
     """One file's points."""
-
-    rows: Rows
-    lon: Floats
-    lat: Floats
-    label: NDArray[np.object_]  # (points,) all that names the pass, as text
-    is_storm: bool  # whether a label names one event, however long that lasts
-
-    @classmethod
-    def read(cls, source: Source, places: Places, data: Data, messages: Messages) -> Self:
-        roles = find_roles(source, data.model_copy(update={"keep": []}), messages)
-        response = source.dataset.variables[roles["response"].name]
-        if response.ndim != 1:
-            raise InputError(
-                f"{source.name}: data.sites is for a table of events or for along-track points, "
-                f"but '{visible(roles['response'].name)}' has {response.ndim} dimensions. Remove "
-                "data.sites, and name the sites that matter in 'dependence.together'."
-            )
-        if places.planar:
-            raise InputError(
-                f"{source.name}: passes are registered by longitude and latitude, but data.sites "
-                "has x and y. Give the sites in degrees."
-            )
-        reader = FieldReader(source, data, messages)
-        read = reader.positions(roles) | {
-            role: reader.values(role, label)
-            for role, label in roles.items()
-            if role in ("response", "direction") or role.startswith(SELECT)
-        }
-        if times := read_times(source, roles.get("time"), data, messages):
-            read["time"] = times.days
-        fields = {r: spread(field, response.sizes, source.name, r) for r, field in read.items()}
-        rows = Rows(
-            fields["response"].astype(float),
-            reader.about["response"],
-            np.broadcast_to(all_selected(fields), response.shape),
-            fields.get("direction"),
-            fields.get("time"),
-            times.calendar if times else "standard",
+    roles = find_roles(source, data.model_copy(update={"keep": []}), messages)
+    response = source.dataset.variables[roles["response"].name]
+    if response.ndim != 1:
+        raise InputError(
+            f"{source.name}: data.sites is for a table of events or for along-track points, but "
+            f"'{visible(roles['response'].name)}' has {response.ndim} dimensions. Remove "
+            "data.sites, and name the sites that matter in 'dependence.together'."
         )
-        naming = [roles["storm"]] if "storm" in roles else []
-        naming = naming or [label for label in labels_of(source) if _PASS.covers(label)]
-        if not (naming or times):
-            raise InputError(
-                f"{source.name}: nothing tells one pass from the next. Add a 'pass' or a 'time' "
-                "column, or name the column of passes in data.variables.storm."
-            )
-        naming += [label for label in labels_of(source) if _REPEAT.covers(label)]
-        names = [label.name for label in naming]
-        is_storm = "storm" in roles and COORDINATES["storm"].covers(roles["storm"])
-        how = [f"'{visible(name)}'" for name in names]
-        how += ["gaps in time of over half an hour"] * bool(times and not is_storm)
-        messages.note(f"Told the passes apart by {' and '.join(how)}.")
-        label = _labels(source, names, roles["response"].name)
-        return cls(rows, fields["lon"], fields["lat"], label, is_storm)
+    if places.planar:
+        raise InputError(
+            f"{source.name}: passes are registered by longitude and latitude, but data.sites has "
+            "x and y. Give the sites in degrees."
+        )
+    used = {role: label for role, label in roles.items() if role not in ("season", "storm")}
+    fields = read_fields(source, used, data, messages)
+    read = {r: spread(one, response.sizes, source.name, r) for r, one in fields.arrays.items()}
+    naming = [roles["storm"]] if "storm" in roles else []
+    naming = naming or [label for label in labels_of(source) if _PASS.covers(label)]
+    if not (naming or "time" in read):
+        raise InputError(
+            f"{source.name}: nothing tells one pass from the next. Add a 'pass' or a 'time' "
+            "column, or name the column of passes in data.variables.storm."
+        )
+    naming += [label for label in labels_of(source) if _REPEAT.covers(label)]
+    is_storm = "storm" in roles and COORDINATES["storm"].covers(roles["storm"])
+    how = [f"'{visible(label.name)}'" for label in naming]
+    how += ["gaps in time of over half an hour"] * ("time" in read and not is_storm)
+    messages.note(f"Told the passes apart by {' and '.join(how)}.")
+    columns = {r: values for r, values in read.items() if r in ("lon", "lat", "direction", "time")}
+    columns["value"] = read["response"].astype(float)
+    columns["selected"] = np.broadcast_to(all_selected(read), response.shape)
+    columns["pass"] = _pass_names(source, [label.name for label in naming], roles["response"].name)
+    return Rows(columns, fields.about["response"], fields.calendar, is_storm)
 
 
-def track_events(
-    files: dict[str, Track], places: Places, name: str, data: Data, messages: Messages
-) -> Events:
-    tracks = list(files.values())
-    rows = joined({file: track.rows for file, track in files.items()}, data, messages)
-    usable = rows.selected & ~np.isnan(rows.value)
-    if rows.time is not None:
-        usable &= ~np.isnan(rows.time)
-    messages.note(
-        "Left out the points with no value or no time ({count}).",
-        int((rows.selected & ~usable).sum()),
-    )
-    by_time = rows.time is not None and not tracks[0].is_storm
-    lon, lat = np.concatenate([(track.lon, track.lat) for track in tracks], axis=1)
+def track_events(tracks: dict[str, Rows], places: Places, files: DataFiles) -> Events:
+    name, data, messages = files.name, files.data, files.messages
+    rows = joined(tracks, data, messages)
+    value, selected, lon, lat = (rows.columns[key] for key in ("value", "selected", "lon", "lat"))
+    time, direction = rows.columns.get("time"), rows.columns.get("direction")
+    usable = selected & ~np.isnan(value if time is None else value + time)
+    unusable = int((selected & ~usable).sum())
+    messages.note("Left out the points with no value or no time ({count}).", unusable)
+    label = pd.factorize(rows.columns["pass"])[0]
+    by_time = time is not None and not rows.is_storm
+    if not by_time:
+        # Only times can show that a label in two files is one pass, and not a count begun again.
+        counts = [track.columns["pass"].size for track in tracks.values()]
+        label = label + np.repeat(np.arange(len(tracks)), counts) * label.size
     reached = _points_in_reach(places, lon, np.where(usable, lat, np.nan))
-    label = _numbered(tracks, across_files=by_time)
-    nearest = _nearest_points(reached, label, rows.time if by_time else None)
+    nearest = _nearest_points(reached, label, time if by_time else None)
     points = _complete(nearest, places, name, messages)
 
-    if rows.time is not None:
-        points = points[np.argsort(rows.time[points[:, 0]], kind="stable")]
-        check_separate(rows.time[points[:, 0]], name, messages)
-    time = None if rows.time is None else rows.time[nearest.max(axis=1)]
+    if time is not None:
+        points = points[np.argsort(time[points[:, 0]], kind="stable")]
+        check_separate(time[points[:, 0]], name, messages)
+        time = time[nearest.max(axis=1)]
     years = record_years(time, rows.calendar, data, messages)
-    value = rows.value[points]
+    value = value[points]
     calibrate(value, data.calibration)
     note_calibration(data.calibration, rows.response.name, messages)
-    direction = None if rows.direction is None else rows.direction[points] % 360
+    direction = None if direction is None else direction[points] % 360
     per_year = len(points) / years if years else None
     calm = np.zeros(value.shape, bool)
     return Events(value, calm, places, direction, per_year, rows.response, name)
@@ -139,16 +112,6 @@ def _points_in_reach(places: Places, lon: Floats, lat: Floats) -> list[Ints]:
     return reached
 
 
-def _passes_of(label: Ints, time: Floats | None) -> Ints:
-    """(points,) numbered from 0. A gap in time divides a label, as tracks recur in every cycle."""
-    time = np.zeros(label.size) if time is None else time
-    order = np.lexsort((time, label))
-    begins = np.append(True, (np.diff(label[order]) != 0) | (np.diff(time[order]) > _PASS_GAP))
-    number = np.empty(label.size, int)
-    number[order] = np.cumsum(begins) - 1
-    return number
-
-
 def _nearest_points(reached: list[Ints], label: Ints, time: Floats | None) -> Ints:
     """(passes, sites) the nearest point in reach, or -1, for the passes that reach any site.
 
@@ -157,7 +120,12 @@ def _nearest_points(reached: list[Ints], label: Ints, time: Floats | None) -> In
     near = np.unique(np.concatenate(reached))
     if not near.size:
         return np.empty((0, len(reached)), int)
-    number = _passes_of(label[near], None if time is None else time[near])
+    label, time = label[near], np.zeros(near.size) if time is None else time[near]
+    # A gap in time divides a label, as tracks recur in every cycle.
+    order = np.lexsort((time, label))
+    begins = np.append(True, (np.diff(label[order]) != 0) | (np.diff(time[order]) > _PASS_GAP))
+    number = np.empty(near.size, int)
+    number[order] = np.cumsum(begins) - 1
     nearest = np.full((number.max() + 1, len(reached)), -1)
     for site, points in enumerate(reached):
         passes, first = np.unique(number[np.searchsorted(near, points)], return_index=True)
@@ -165,7 +133,7 @@ def _nearest_points(reached: list[Ints], label: Ints, time: Floats | None) -> In
     return nearest
 
 
-def _labels(source: Source, names: list[str], response: str) -> NDArray[np.object_]:
+def _pass_names(source: Source, names: list[str], response: str) -> NDArray[np.object_]:
     sizes = source.dataset.variables[response].sizes
     label = np.full(tuple(sizes.values()), "", object)
     for name in names:
@@ -178,13 +146,6 @@ def _labels(source: Source, names: list[str], response: str) -> NDArray[np.objec
             )
         label += np.array([f"{cell}\n" for cell in cells], object)[codes]
     return label
-
-
-def _numbered(tracks: list[Track], across_files: bool) -> Ints:
-    """Only times can show that a label in two files is one pass, and not a count begun again."""
-    codes = pd.factorize(np.concatenate([track.label for track in tracks]))[0]
-    file = np.repeat(np.arange(len(tracks)), [track.label.size for track in tracks])
-    return np.asarray(codes if across_files else codes + file * codes.size)
 
 
 def _complete(nearest: Ints, places: Places, name: str, messages: Messages) -> Ints:

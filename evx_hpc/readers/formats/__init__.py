@@ -1,5 +1,5 @@
 """From a file to a `source` of named variables.
 
-Read `registry` first: it recognises each of the `files`, and opens it with `netcdf` or `tables`.
-`cells` turns a variable into numbers.
+Read `source`, then `registry`, which opens each of the `files` with `netcdf` or `tables`. `packing`
+says how a variable's numbers were stored, and `cells` turns any variable into numbers.
 """

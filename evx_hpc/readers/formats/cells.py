@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from numpy.typing import NDArray
 
 from evx_hpc.arrays import Floats, Ints
 from evx_hpc.errors import InputError
-from evx_hpc.readers.formats.netcdf import declared_fills, scale_and_offset
+from evx_hpc.readers.formats.packing import packing_of
 from evx_hpc.readers.formats.source import Source
 
 BLANKS = frozenset(["", "na", "n/a", "#n/a", "nan", "-nan", "nat", "null", "none", "-", "--", "mm"])
@@ -24,7 +23,13 @@ def read_numbers(source: Source, variable: str) -> Floats:
     """A variable as floats in its own shape, NaN where blank. It may be the source's own array."""
     values = source.load(variable)
     if values.dtype.kind == "f":
-        return _without_fills(values, source.dataset.variables[variable])
+        # xarray misses a missing_value that is text, or more precise than its variable.
+        packing = packing_of(source.dataset.variables[variable])
+        if (packing.scale, packing.offset) != (1, 0) or not packing.fills:
+            return values
+        with np.errstate(over="ignore"):
+            blank = np.isin(values, np.array(packing.fills, values.dtype))
+        return np.where(blank, np.nan, values) if blank.any() else values
     if values.dtype.kind in "iu":
         return values.astype(float)
     cells, codes = distinct_cells(values)
@@ -45,15 +50,6 @@ def distinct_cells(values: NDArray[Any], blanks: Container[str] = BLANKS) -> tup
     cells = (c.decode(errors="replace") if isinstance(c, bytes) else str(c) for c in distinct)
     trimmed = (cell.strip() for cell in cells)
     return ["" if cell.lower() in blanks else cell for cell in trimmed], codes
-
-
-def _without_fills(values: Floats, variable: xr.Variable) -> Floats:
-    """xarray misses a missing_value that is text, or more precise than its variable."""
-    if scale_and_offset(variable) != (1, 0) or not (fills := declared_fills(variable)):
-        return values
-    with np.errstate(over="ignore"):
-        blank = np.isin(values, np.array(fills, values.dtype))
-    return np.where(blank, np.nan, values) if blank.any() else values
 
 
 def _first_fault(cells: list[str]) -> tuple[int, str] | None:

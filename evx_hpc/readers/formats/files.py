@@ -23,12 +23,6 @@ def sites_file(name: str) -> Path:
     return Path(name)
 
 
-def short_names(files: Sequence[Path]) -> list[str]:
-    """File names, or whole paths where the names alone would not tell them apart."""
-    names = [path.name for path in files]
-    return names if len(set(names)) == len(names) else [str(path) for path in files]
-
-
 def first_bytes(path: Path, count: int = 8) -> bytes:
     try:
         with path.open("rb") as file:

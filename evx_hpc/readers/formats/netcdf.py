@@ -1,7 +1,9 @@
-"""netCDF files: opening them, and what their attributes say about their numbers."""
+"""netCDF files, in any of their versions."""
 
 import warnings
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,18 +12,27 @@ import numpy as np
 import xarray as xr
 
 from evx_hpc.errors import InputError
+from evx_hpc.readers.formats.source import GZIP, ZIP, Messages, Source, unreadable_error
 
-ANY_VALUE = (-np.inf, np.inf)
+_CLASSIC, _HDF5 = (b"CDF\x01", b"CDF\x02", b"CDF\x05"), b"\x89HDF"  # how files start
 
 
-def open_netcdf(path: Path, *, is_classic: bool) -> xr.Dataset:
+def is_netcdf(path: Path, start: bytes) -> bool:
+    return path.suffix in (".nc", ".nc4") or start.startswith((*_CLASSIC, _HDF5))
+
+
+def open_netcdf(path: Path, start: bytes, name: str, messages: Messages) -> Source:
     """The root group, lazily: unpacked and masked, with times left as numbers."""
+    if start.startswith((ZIP, GZIP)):  # as the Climate Data Store delivers, whatever the name
+        raise InputError(f"{path}: an archive, not netCDF. Unpack it and give that in data.path.")
+    if start.startswith(b"GRIB"):
+        raise InputError(f"{path}: GRIB is not read. Convert it to netCDF, or download it as that.")
     try:
-        if is_classic:
+        if start.startswith(_CLASSIC):
             _check_length(path)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", xr.SerializationWarning)  # two fill values: both mask
-            return xr.open_dataset(
+            dataset = xr.open_dataset(
                 path, engine="netcdf4", decode_times=False, decode_timedelta=False, cache=False
             )
     except (OSError, RuntimeError, ValueError, IndexError, TypeError) as error:
@@ -30,6 +41,17 @@ def open_netcdf(path: Path, *, is_classic: bool) -> xr.Dataset:
             f"{path}: cannot be read as netCDF ({reason}). The file is truncated or corrupt; copy "
             "or download it again."
         ) from error
+    return Source(name, dataset, reopen=partial(_packed_variables, path.absolute(), name))
+
+
+@contextmanager
+def _packed_variables(path: Path, name: str) -> Iterator[Mapping[Any, Any]]:
+    try:
+        with netCDF4.Dataset(path) as file:
+            file.set_auto_maskandscale(False)
+            yield file.variables
+    except (OSError, RuntimeError, IndexError, KeyError) as error:
+        raise unreadable_error(name, "its values", error) from error
 
 
 def _check_length(path: Path) -> None:
@@ -55,75 +77,3 @@ def _maps_whole(path: Path) -> bool:
         except (ValueError, IndexError, TypeError):
             return False
     return True
-
-
-def scale_and_offset(variable: xr.Variable) -> tuple[float, float]:
-    said = variable.encoding
-    scale, offset = _numbers(said.get("scale_factor")), _numbers(said.get("add_offset"))
-    return scale[0] if scale else 1.0, offset[0] if offset else 0.0
-
-
-def _stored_type(variable: xr.Variable) -> np.dtype[Any]:
-    dtype: np.dtype[Any] = np.dtype(variable.encoding.get("dtype", float))
-    return dtype
-
-
-def is_unsigned(variable: xr.Variable) -> bool:
-    """netCDF-3 has only signed integers, and marks those that are meant otherwise."""
-    return str(variable.encoding.get("_Unsigned")).lower() == "true"
-
-
-def packing_slack(variable: xr.Variable) -> float:
-    """The most by which packing into integers can have moved a value."""
-    scale = abs(scale_and_offset(variable)[0])
-    return scale / 2 if _stored_type(variable).kind in "iu" and scale != 1 else 0.0
-
-
-def declared_fills(variable: xr.Variable) -> list[float]:
-    """The stored numbers that the file says are missing."""
-    said = variable.encoding
-    return _numbers(said.get("_FillValue")) + _numbers(said.get("missing_value"))
-
-
-def default_fill(variable: xr.Variable) -> int | None:
-    """What the library leaves in integers that were never written. Bytes may take any value."""
-    dtype = _stored_type(variable)
-    if dtype.kind not in "iu" or dtype.itemsize == 1 or is_unsigned(variable):
-        return None
-    if "_FillValue" in variable.encoding:
-        return None
-    return int(netCDF4.default_fillvals[dtype.str[1:]])
-
-
-def valid_limits(variable: xr.Variable) -> tuple[float, float]:
-    """Of the unpacked values: the declared range, short of any default fill.
-
-    xarray heeds neither, and a packed fill can unpack to a plausible height or direction.
-    """
-    said, (scale, offset) = variable.attrs, scale_and_offset(variable)
-    pair = np.ravel(said.get("valid_range", []))
-    given = pair if pair.size == 2 else (said.get("valid_min"), said.get("valid_max"))
-    is_integer = _stored_type(variable).kind in "iu"
-    packed, unpacked = list(ANY_VALUE), list(ANY_VALUE)
-    if fill := default_fill(variable):
-        packed[fill > 0] = fill - 0.5 * np.sign(fill)
-    for side, (attribute, outwards) in enumerate(zip(given, (-1, 1), strict=True)):
-        for limit in _numbers(attribute):
-            if is_integer and np.asarray(attribute).dtype.kind in "iu":
-                wraps = is_unsigned(variable) and limit < 0
-                turn = 256 ** _stored_type(variable).itemsize if wraps else 0
-                packed[side] = limit + turn + outwards / 2
-            else:  # CF wants the packed type, so a float beside integers is in the final units
-                unpacked[side] = limit + outwards * (packing_slack(variable) + 1e-6 * abs(limit))
-    low, high = sorted(offset + scale * float(limit) for limit in packed)
-    return max(low, unpacked[0]), min(high, unpacked[1])
-
-
-def _numbers(attribute: Any) -> list[float]:
-    """Those that an attribute holds, even as text; NaN is none."""
-    if attribute is None:
-        return []
-    with suppress(TypeError, ValueError):
-        values = np.ravel(attribute).astype(float)
-        return [float(value) for value in values[~np.isnan(values)]]
-    return []

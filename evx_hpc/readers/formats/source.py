@@ -1,9 +1,10 @@
 """One file or object in memory as named variables, and what its reader has to tell the user."""
 
 from collections import Counter
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,10 +14,13 @@ from numpy.typing import NDArray
 from evx_hpc.arrays import Ints
 from evx_hpc.data.series import sentences
 from evx_hpc.errors import InputError
-from evx_hpc.text import counted
 
 ROW = "<row>"
 """The dimension of a table; spelt so that no column has its name."""
+ZIP, GZIP = b"PK\x03\x04", b"\x1f\x8b"  # how archives start
+
+Reopen = Callable[[], AbstractContextManager[Mapping[Any, Any]]]
+"""Gives a file's variables by name, still packed, for as long as a tile is read. It is pickled."""
 
 
 @dataclass(frozen=True)
@@ -24,18 +28,7 @@ class Source:
     name: str  # what to call it in a message
     dataset: xr.Dataset  # may be lazy; the cells of a text table are still strings
     lines: Ints | None = None  # (rows,) line numbers, for a text table
-
-    @classmethod
-    def from_frame(cls, name: str, frame: pd.DataFrame) -> Self:
-        if isinstance(frame.index, pd.DatetimeIndex) and frame.index.name is None:
-            frame = frame.rename_axis("time")
-        levels = [level for level in frame.index.names if level and level not in frame.columns]
-        if levels:
-            frame = frame.reset_index(levels)
-        names = distinct_names([str(column) for column in frame.columns])
-        columns = {key: (ROW, _plain(frame.iloc[:, i])) for i, key in enumerate(names)}
-        attributes = {str(key): value for key, value in frame.attrs.items()}
-        return cls(name, xr.Dataset(columns, attrs=attributes))
+    reopen: Reopen | None = None  # None if the values are in memory
 
     def load(self, variable: str) -> NDArray[Any]:
         """The values, which the caller must not change."""
@@ -82,9 +75,24 @@ class Messages:
         return sentences(self.warning_counts)
 
 
-def several(names: list[str]) -> str:
-    """'a.nc and 2 more files'."""
-    return names[0] + (f" and {counted(len(names) - 1, 'more file')}" if names[1:] else "")
+def in_memory(given: xr.Dataset | pd.DataFrame) -> Source:
+    if isinstance(given, xr.Dataset):
+        # A data set opened without decoding is still packed.
+        decoded = xr.decode_cf(given, decode_times=False, decode_timedelta=False)
+        return Source("the data set", decoded)
+    if not isinstance(given, pd.DataFrame):
+        raise InputError(
+            f"Cannot read data from a {type(given).__name__}. Give an xarray Dataset or a pandas "
+            "DataFrame."
+        )
+    if isinstance(given.index, pd.DatetimeIndex) and given.index.name is None:
+        given = given.rename_axis("time")
+    if levels := [level for level in given.index.names if level and level not in given.columns]:
+        given = given.reset_index(levels)
+    names = distinct_names([str(column) for column in given.columns])
+    columns = {key: (ROW, _plain(given.iloc[:, i])) for i, key in enumerate(names)}
+    attributes = {str(key): value for key, value in given.attrs.items()}
+    return Source("the data frame", xr.Dataset(columns, attrs=attributes))
 
 
 def unreadable_error(name: str, item: str, error: Exception) -> InputError:

@@ -4,11 +4,15 @@ Cells stay text until a column is asked for, so a column that nobody uses can ho
 """
 
 import csv
+import gzip
 import re
 import sys
+import zipfile
+import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import xarray as xr
@@ -16,9 +20,9 @@ import xarray as xr
 from evx_hpc.data.units import is_unit
 from evx_hpc.errors import InputError
 from evx_hpc.readers.formats.cells import BLANKS, NUMBER
-from evx_hpc.readers.formats.source import ROW, Messages, Source, distinct_names
+from evx_hpc.readers.formats.source import GZIP, ROW, ZIP, Messages, Source, distinct_names
 from evx_hpc.readers.variables.names import is_well_known
-from evx_hpc.text import counted
+from evx_hpc.text import counted, decode
 
 _SPACES = " "
 _SEPARATORS = ("\t", ";", "|", ",", _SPACES)
@@ -32,17 +36,31 @@ _SAMPLE_LINES = 300
 _SUMMARIES = frozenset(["total", "totals", "sum", "mean", "average", "maximum"])
 
 
-def parse_table(text: str, name: str, messages: Messages) -> Source:
-    """The columns, with any units and the line number of each row."""
+def read_table(path: Path, start: bytes, name: str, messages: Messages) -> Source:
+    """The columns of plain, gzipped or zipped text, with any units and the line of each row."""
+    try:
+        content = _only_member(path) if start.startswith(ZIP) else path.read_bytes()
+        content = gzip.decompress(content) if start.startswith(GZIP) else content
+    except (OSError, EOFError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
+        raise InputError(
+            f"{path}: cannot be unpacked ({error}). If it is truncated or corrupt, copy or "
+            "download it again."
+        ) from error
+    if "\0" in (text := decode(content)):
+        raise InputError(
+            f"{path}: neither netCDF nor a text table. Convert it to one of those, or unpack it if "
+            "it is compressed netCDF."
+        )
     text = text.replace("\ufeff", "").replace("\xa0", " ").rstrip("\x1a")
     lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
     try:
-        layout = _find_layout(lines[:_SAMPLE_LINES])
-        if layout is None:
+        readings = [one for sep in _SEPARATORS if (one := _read(lines[:_SAMPLE_LINES], sep))]
+        if not readings:
             raise InputError(
                 f"{name}: no rows of numbers found. A table needs a header line, then one row for "
                 "each time or peak."
             )
+        layout = max(readings, key=lambda reading: reading[0])[1]
         cells, numbers = _body(lines, layout, name, messages)
     except csv.Error as error:
         raise InputError(f"{name}: not a table ({error}). Look for an unclosed quote.") from error
@@ -56,6 +74,19 @@ def parse_table(text: str, name: str, messages: Messages) -> Source:
         for i, column in enumerate(distinct_names(layout.names))
     }
     return Source(name, xr.Dataset(columns), np.array(numbers))
+
+
+def _only_member(path: Path) -> bytes:
+    with zipfile.ZipFile(path) as archive:
+        names = [name for name in archive.namelist() if not re.search(r"/$|^__MACOSX", name)]
+        if "[Content_Types].xml" in names or "mimetype" in names:
+            raise InputError(f"{path}: workbooks are not read. Save the sheet as CSV.")
+        if len(names) != 1:
+            raise InputError(
+                f"{path}: the archive holds {len(names)} files, not one. Unpack it and give the "
+                "files in data.path."
+            )
+        return archive.read(names[0])
 
 
 @dataclass(frozen=True)
@@ -80,22 +111,13 @@ class _TableLayout:
         return enumerate(rows, start=1)
 
 
-def _is_comment(line: str) -> bool:
-    return _COMMENT.match(line) is not None
-
-
-def _find_layout(lines: list[str]) -> _TableLayout | None:
-    """The reading of the first lines whose header fits its rows and that finds most numbers."""
-    readings = [reading for separator in _SEPARATORS if (reading := _read(lines, separator))]
-    return max(readings, key=lambda reading: reading[0])[1] if readings else None
-
-
 def _read(lines: list[str], separator: str) -> tuple[tuple[bool, int, int], _TableLayout] | None:
+    """A layout, and its merit: whether its header fits its rows, and how many numbers it finds."""
     rows = [_cells(line, separator) for line in lines]
     shapes = {
         index: (len(row), tuple(map(_is_datum, row)))
         for index, row in enumerate(rows)
-        if any(map(_is_datum, row)) and not _is_comment(lines[index])
+        if any(map(_is_datum, row)) and not _COMMENT.match(lines[index])
     }
     if not shapes:
         return None
@@ -112,7 +134,7 @@ def _read(lines: list[str], separator: str) -> tuple[tuple[bool, int, int], _Tab
         row = rows[index]
         known = any(map(is_well_known, row))
         worded = any(cell[:1].isalpha() for cell in row)  # unlike a mistyped number
-        return fits(row), known, worded, not _is_units(row), not _is_comment(lines[index])
+        return fits(row), known, worded, not _is_units(row), not _COMMENT.match(lines[index])
 
     titles = [index for index in range(first) if _is_text(rows[index])]
     if not titles:
@@ -128,7 +150,7 @@ def _read(lines: list[str], separator: str) -> tuple[tuple[bool, int, int], _Tab
 
 
 def _cells(line: str, separator: str) -> list[str]:
-    line = line.lstrip(" #%/") if _is_comment(line) else line
+    line = line.lstrip(" #%/") if _COMMENT.match(line) else line
     if separator == _SPACES:
         return _words(line, _WORD)
     row = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
@@ -172,7 +194,9 @@ def _body(
 ) -> tuple[list[str], list[int]]:
     """All cells, row after row, and the line number of each row."""
     names, width = layout.names, len(layout.names)
-    body = _without_comments(lines[layout.start :], messages)
+    body = ["" if _COMMENT.match(line) else line for line in lines[layout.start :]]
+    skipped = body.count("") - lines[layout.start :].count("")
+    messages.note("Skipped comment lines below the header ({count}).", skipped)
     cells: list[str] = []
     numbers: list[int] = []
     short: list[int] = []
@@ -211,10 +235,3 @@ def _swallows_rows(lines: list[str], layout: _TableLayout) -> bool:
     separators = len(layout.names) - 1
     like_rows = all(line.count(layout.separator) >= separators for line in lines)
     return like_rows or sum(line.count('"') for line in lines) % 2 == 1
-
-
-def _without_comments(lines: list[str], messages: Messages) -> list[str]:
-    kept = ["" if _is_comment(line) else line for line in lines]
-    if skipped := kept.count("") - lines.count(""):
-        messages.note("Skipped comment lines below the header ({count}).", skipped)
-    return kept

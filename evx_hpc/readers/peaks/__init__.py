@@ -1,4 +1,5 @@
 """Files that hold storm peaks already.
 
-Each file is a `part`. Parts join as a `cube` or a `table` into a `catalogue`, which gives `Peaks`.
+Read `catalogue` first. It reads each file as one part, and gives `Peaks` once the parts have been
+joined as a `cube` or a `table`, and their `record_length` is known.
 """

@@ -1,17 +1,16 @@
 """The peak cube: a value for every storm at every location."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
 
-from evx_hpc.arrays import Bools, Floats, Ints
-from evx_hpc.data.sites import Sites
+from evx_hpc.arrays import Bools, Floats
+from evx_hpc.data.sites import Sites, same_sites, sites_of_mesh
 from evx_hpc.errors import InputError
 from evx_hpc.readers.formats.source import Messages
-from evx_hpc.readers.peaks.catalogue import Catalogue
-from evx_hpc.readers.peaks.part import Part, carried
-from evx_hpc.readers.variables.positions import same_sites, sites_of_mesh
+from evx_hpc.readers.peaks.catalogue import Catalogue, along, carried
+from evx_hpc.readers.variables.fields import Fields
 from evx_hpc.text import counted
 
 
@@ -22,12 +21,15 @@ class _Cube:
     fields: dict[str, Floats]  # (storms, locations), by role
 
 
-def cube_catalogue(parts: Sequence[Part], storm_name: str | None, messages: Messages) -> Catalogue:
+def cube_catalogue(parts: list[Fields], storm_name: str | None, messages: Messages) -> Catalogue:
     cubes = [_arrange(part, storm_name) for part in parts]
     fields = cubes[0].fields if len(cubes) == 1 else _join(cubes, messages)
     values = fields["response"]
     known = ~np.isnan(values)
-    _drop_zero_land(values, known, messages)
+    land = known.any(axis=0) & ~(known & (values != 0)).any(axis=0)  # as some wave models write it
+    if land.any():
+        known[:, land] = False
+        messages.note(f"Took {counted(int(land.sum()), 'location')} with only zeros as land.")
     peaks_in_storm = known.sum(axis=1)
     if empty := int((peaks_in_storm == 0).sum()):
         messages.warn(
@@ -48,28 +50,28 @@ def cube_catalogue(parts: Sequence[Part], storm_name: str | None, messages: Mess
     )
 
 
-def _arrange(part: Part, storm_name: str | None) -> _Cube:
-    space = _spatial_dimensions(part)
-    others = [dim for dim in part.fields["response"].dims if dim not in space]
+def _arrange(part: Fields, storm_name: str | None) -> _Cube:
+    dims = part.arrays["response"].dims
+    positions = [part.arrays[role] for role in ("lat", "lon") if role in part.arrays]
+    space = list(dict.fromkeys(dim for one in positions for dim in one.dims if dim in dims))
+    others = [dim for dim in dims if dim not in space]
     _check_one_storm_dimension(part, space, others, storm_name)
-    sites, order = _sites(part, space)
+    sites, order = Sites.single(), None
+    if positions:
+        lon, lat = (along(part, role, space) for role in ("lon", "lat"))
+        sites, order = sites_of_mesh(lon, lat, part.name)
     fields = {}
-    for role in ("response", *carried(part.fields)):
-        values = part.spread(role, [*others, *space]).reshape(-1, len(sites))
+    for role in ("response", *carried(part.arrays)):
+        values = along(part, role, [*others, *space]).reshape(-1, len(sites))
         fields[role] = values if order is None else values[:, order]
     return _Cube(part.name, sites, fields)
 
 
-def _spatial_dimensions(part: Part) -> list[Hashable]:
-    dims = [dim for role in ("lat", "lon") if role in part.fields for dim in part.fields[role].dims]
-    return [dim for dim in dict.fromkeys(dims) if dim in part.fields["response"].dims]
-
-
 def _check_one_storm_dimension(
-    part: Part, space: list[Hashable], others: list[Hashable], storm_name: str | None
+    part: Fields, space: list[Hashable], others: list[Hashable], storm_name: str | None
 ) -> None:
-    sizes = part.fields["response"].sizes
-    named = part.fields["storm"].dims if "storm" in part.fields else (storm_name or "storm",)
+    sizes = part.arrays["response"].sizes
+    named = part.arrays["storm"].dims if "storm" in part.arrays else (storm_name or "storm",)
     if moving := [dim for dim in named if dim in space]:
         raise InputError(
             f"{part.name}: lon and lat change along '{moving[0]}', but a cube needs fixed "
@@ -78,21 +80,13 @@ def _check_one_storm_dimension(
     if len(long := [str(dim) for dim in others if sizes[dim] > 1]) > 1:
         remedy = (
             "Select one value of each but the storms."
-            if "lon" in part.fields
+            if "lon" in part.arrays
             else "Add lon and lat, or name them in data.variables.lon and .lat."
         )
         raise InputError(
-            f"{part.name}: '{part.response.name}' varies along {' and '.join(long)}, none of "
-            f"which has positions; only the storms may. {remedy}"
+            f"{part.name}: '{part.about['response'].name}' varies along {' and '.join(long)}, none "
+            f"of which has positions; only the storms may. {remedy}"
         )
-
-
-def _sites(part: Part, space: list[Hashable]) -> tuple[Sites, Ints | None]:
-    """The sites, and the order in which to take the file's locations if it is not their own."""
-    if "lon" not in part.fields:
-        return Sites.single(), None
-    lon, lat = (part.spread(role, space) for role in ("lon", "lat"))
-    return sites_of_mesh(lon, lat, part.name)
 
 
 def _join(cubes: list[_Cube], messages: Messages) -> dict[str, Floats]:
@@ -137,11 +131,3 @@ def _identity(cube: _Cube, storm: int) -> float | bytes | None:
         return round(float(np.nanmin(cube.fields["time"][storm])), 5)
     values = cube.fields["response"][storm]
     return np.nan_to_num(values).astype(np.float32).tobytes() if (values > 0).sum() > 8 else None
-
-
-def _drop_zero_land(values: Floats, known: Bools, messages: Messages) -> None:
-    """Some wave models write 0 on land."""
-    land = known.any(axis=0) & ~(known & (values != 0)).any(axis=0)
-    if land.any():
-        known[:, land] = False
-        messages.note(f"Took {counted(int(land.sum()), 'location')} with only zeros as land.")

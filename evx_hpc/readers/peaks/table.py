@@ -1,25 +1,24 @@
 """The peak table: one row for each peak, and which rows belong to the same storm."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 
 from evx_hpc.arrays import Floats, Ints
-from evx_hpc.data.sites import Sites
+from evx_hpc.data.sites import Sites, sites_of_rows
 from evx_hpc.errors import InputError
 from evx_hpc.readers.formats.cells import distinct_cells
 from evx_hpc.readers.formats.source import Messages
-from evx_hpc.readers.peaks.catalogue import Catalogue, is_long_gap
-from evx_hpc.readers.peaks.part import COVARIATES, Part, carried
-from evx_hpc.readers.variables.positions import sites_of_rows
+from evx_hpc.readers.peaks.catalogue import COVARIATES, Catalogue, along, carried
+from evx_hpc.readers.peaks.record_length import is_long_gap
+from evx_hpc.readers.variables.fields import Fields
 from evx_hpc.text import counted
 
 _QUIET_DAYS = 2.0
 
 
-def table_catalogue(parts: Sequence[Part], messages: Messages) -> Catalogue:
-    rows = pd.concat([_rows(part, file) for file, part in enumerate(parts)], ignore_index=True)
+def table_catalogue(parts: list[Fields], messages: Messages) -> Catalogue:
+    name = parts[0].about["response"].name
+    rows = pd.concat([_rows(parts, file) for file in range(len(parts))], ignore_index=True)
     sites, rows["location"] = Sites.single(), 0
     if "lon" in rows:
         sites, rows["location"] = sites_of_rows(rows["lon"].to_numpy(), rows["lat"].to_numpy())
@@ -27,44 +26,46 @@ def table_catalogue(parts: Sequence[Part], messages: Messages) -> Catalogue:
     rows = _merge_repeats(rows.sort_values(["block", "location"]), parts, messages)
     peaks = rows[rows["response"].notna()]
     listed, known = (np.bincount(r["location"], minlength=len(sites)) for r in (rows, peaks))
-    _report_missing(rows, parts, messages)
+    if (missing := np.flatnonzero(rows["response"].isna())).size:
+        messages.warn(
+            f"'{name}' is blank or missing in {counted(missing.size, 'row')} (first: "
+            f"{_place(rows, missing[0], parts)}); each counts as a storm of unknown size."
+        )
     if "time" in rows and len(sites) > 1:
         _report_short_records(rows, sites, messages)
     return Catalogue(
-        value=_column(peaks, "response"),
+        value=peaks["response"].to_numpy(float, copy=True),
         storm=peaks["block"].to_numpy(),
         location=peaks["location"].to_numpy(),
-        covariates={role: _column(peaks, role) for role in carried(peaks.columns)},
+        covariates={
+            role: peaks[role].to_numpy(float, copy=True) for role in carried(peaks.columns)
+        },
         sites=sites,
         observed=known / np.maximum(listed, 1),
         storm_times=rows.groupby("block")["time"].min().to_numpy() if "time" in rows else None,
     )
 
 
-def _rows(part: Part, file: int) -> pd.DataFrame:
-    response = part.fields["response"]
-    rows = pd.DataFrame({role: part.spread(role, response.dims) for role in part.fields})
+def _rows(parts: list[Fields], file: int) -> pd.DataFrame:
+    part, response = parts[file], parts[file].arrays["response"]
+    rows = pd.DataFrame({role: along(part, role, response.dims) for role in part.arrays})
     rows = rows.assign(file=file, row=np.arange(response.size))
     if "storm" in rows:
         labels, codes = distinct_cells(rows["storm"].to_numpy())
         if "" in labels:
-            blank = rows.iloc[int(np.argmax(codes == labels.index("")))]
+            place = _place(rows, int(np.argmax(codes == labels.index(""))), parts)
             raise InputError(
-                f"{_place(part, blank['row'])}: the storm is blank. Label every row, or remove "
-                "the storm column."
+                f"{place}: the storm is blank. Label every row, or remove the storm column."
             )
         rows["storm"] = np.array(labels, dtype=object)[codes]
     return rows
 
 
-def _column(rows: pd.DataFrame, role: str) -> Floats:
-    return rows[role].to_numpy(dtype=float, copy=True)
-
-
-def _place(part: Part, row: float) -> str:
+def _place(rows: pd.DataFrame, index: int, parts: list[Fields]) -> str:
+    part, row = parts[rows["file"].iloc[index]], rows["row"].iloc[index]
     if part.lines is None:
-        return f"{part.name}, row {int(row)}"
-    return f"{part.name}, line {part.lines[int(row)]}"
+        return f"{part.name}, row {row}"
+    return f"{part.name}, line {part.lines[row]}"
 
 
 def _storm_of_rows(rows: pd.DataFrame, messages: Messages) -> Ints:
@@ -140,39 +141,27 @@ def _blocks(times: Floats, moment: Ints, location: Ints) -> Ints:
     return blocks
 
 
-def _merge_repeats(rows: pd.DataFrame, parts: Sequence[Part], messages: Messages) -> pd.DataFrame:
+def _merge_repeats(rows: pd.DataFrame, parts: list[Fields], messages: Messages) -> pd.DataFrame:
     """`rows` is sorted, so the rows of one storm and location are adjacent."""
     repeats = np.flatnonzero(rows.duplicated(["block", "location"]))
     if repeats.size == 0:
         return rows
     for role in ("response", *(role for role in COVARIATES if role in rows)):
-        values = _column(rows, role)
+        values = rows[role].to_numpy(float)
         apart = np.abs(values[repeats] - values[repeats - 1])
         apart = np.minimum(apart, np.abs(360 - apart)) if role in ("direction", "season") else apart
         blank = np.isnan(values)
         if (differs := (apart > 1e-6) | (blank[repeats] != blank[repeats - 1])).any():
             index = repeats[np.argmax(differs)]
-            one, other = (
-                _place(parts[rows["file"].iloc[i]], rows["row"].iloc[i]) for i in (index - 1, index)
-            )
+            one, other = _place(rows, index - 1, parts), _place(rows, index, parts)
             raise InputError(
                 f"{one} and {other} are the same storm at the same location, but their "
-                f"{parts[0].response.name if role == 'response' else role} conflicts "
+                f"{parts[0].about[role].name if role == 'response' else role} conflicts "
                 f"({values[index - 1]:g} and {values[index]:g}). Keep one peak for each storm and "
                 "location, or give the two different labels in a storm column."
             )
     messages.note(f"Merged {counted(repeats.size, 'repeated row')}.")
     return rows.drop(rows.index[repeats])
-
-
-def _report_missing(rows: pd.DataFrame, parts: Sequence[Part], messages: Messages) -> None:
-    missing = rows[rows["response"].isna()]
-    if len(missing):
-        first = _place(parts[missing["file"].iloc[0]], missing["row"].iloc[0])
-        messages.warn(
-            f"'{parts[0].response.name}' is blank or missing in {counted(len(missing), 'row')} "
-            f"(first: {first}); each counts as a storm of unknown size."
-        )
 
 
 def _report_short_records(rows: pd.DataFrame, sites: Sites, messages: Messages) -> None:

@@ -1,5 +1,6 @@
 """Time series, read a tile at a time.
 
-Read `assembly` first. Each file is an `outline`, then `pieces` whose values are `stored` somewhere.
-`probing` settles their conversions from samples, and `tiles` cuts the series and fills each tile.
+Read `assembly` first. It takes each file's `outline` and `footprints`, cuts it into `pieces` whose
+values are `stored` somewhere, plans the `tiles`, and settles the conversions by `probing`.
+`merging` then fills any tile that is asked for.
 """

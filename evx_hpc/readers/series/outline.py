@@ -1,17 +1,16 @@
 """What each file says about itself, and which of its variables to read."""
 
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import xarray as xr
 
-from evx_hpc.config import Data
+from evx_hpc.data.units import parse_unit
 from evx_hpc.errors import InputError
-from evx_hpc.readers.formats.registry import DataFile, DataFiles
-from evx_hpc.readers.formats.source import ROW, Messages, Source, several
+from evx_hpc.readers.data_files import DataFiles, several
+from evx_hpc.readers.formats.source import ROW, Reopen, Source
 from evx_hpc.readers.series.stored import Stored
-from evx_hpc.readers.variables.fields import FieldReader
+from evx_hpc.readers.variables.fields import Positions, read_positions
 from evx_hpc.readers.variables.names import Label, labels_of
 from evx_hpc.readers.variables.roles import RoleFinder, Roles
 from evx_hpc.readers.variables.times import read_times
@@ -22,31 +21,45 @@ _ROUND_STEPS = (1, 60, 300, 600, 1800, 3600)  # seconds
 @dataclass(frozen=True)
 class Outline:
     name: str
-    content: Path | Source
+    content: Reopen | Source  # a table is always in memory
     labels: tuple[Label, ...]
     axes: Roles  # time, lon and lat, where they are single variables
     stored: dict[str, Stored]  # by name
     seconds: xr.Variable  # since 1970, whole; NaN where unknown
     calendar: str
-    positions: dict[str, xr.Variable]  # lon and lat, or nothing; one object for all files alike
+    positions: Positions  # one object for all files alike
     is_table: bool  # each step is at one location
+    roles: Roles = field(default_factory=dict)  # the variables to read
 
 
-def outlines_with_roles(inputs: DataFiles, data: Data) -> list[tuple[Outline, Roles]]:
+def read_outlines(files: DataFiles) -> list[Outline]:
     """Files with the response come first; the others add variables that those lack."""
-    messages = inputs.messages
-    meshes: dict[object, dict[str, xr.Variable]] = {}
-    outlines = [_outline(*opened, data, messages, meshes) for opened in inputs.with_data(data)]
+    meshes: dict[object, Positions] = {}
+    outlines = [_outline(source, files, meshes) for source in files.with_data()]
     for outline in outlines:
         if outline.calendar != outlines[0].calendar:
             raise InputError(
                 f"{outline.name} has the {outline.calendar} calendar, but {outlines[0].name} the "
                 f"{outlines[0].calendar}. List in data.path only files of one record."
             )
+    roles = _roles_by_kind(outlines, files)
+    used = [replace(o, roles=roles[o.labels]) for o in outlines if roles[o.labels]]
+    used.sort(key=lambda outline: "response" not in outline.roles)
+    if unused := [outline.name for outline in outlines if not roles[outline.labels]]:
+        files.messages.warn(
+            f"Left out {several(unused)}, with no '{used[0].roles['response'].name}' and no other "
+            "variable that is used."
+        )
+    return used
+
+
+def _roles_by_kind(outlines: list[Outline], files: DataFiles) -> dict[tuple[Label, ...], Roles]:
+    """Files with the same labels are of one kind."""
+    data, messages = files.data, files.messages
     kinds = {o.labels: RoleFinder(o.name, list(o.labels), data, messages) for o in outlines[::-1]}
     kinds = dict(reversed(kinds.items()))
-    every = RoleFinder(inputs.name, _union(list(kinds)), data, messages)
-    responses = {labels: found for labels, f in kinds.items() if (found := f.response())}
+    every = RoleFinder(files.name, _union(list(kinds)), data, messages)
+    responses = {labels: found for labels, f in kinds.items() if (found := f.find("response"))}
     if not responses:
         axes = {label for outline in outlines for label in outline.axes.values()}
         only = every.only_variable([label for label in every.labels if label not in axes])
@@ -59,53 +72,39 @@ def outlines_with_roles(inputs: DataFiles, data: Data) -> list[tuple[Outline, Ro
     for labels in others:
         roles[labels] = {r: own for r, v in added.items() for own in labels if own.name == v.name}
     every.check_complete({role: v for found in roles.values() for role, v in found.items()})
-    pairs = [(outline, roles[outline.labels]) for outline in outlines]
-    if unused := [outline.name for outline, found in pairs if not found]:
-        messages.warn(
-            f"Left out {several(unused)}, with no '{leading[0]['response'].name}' and no other "
-            "variable that is used."
-        )
-    return sorted((pair for pair in pairs if pair[1]), key=lambda pair: "response" not in pair[1])
+    return roles
 
 
 def _union(kinds: list[tuple[Label, ...]]) -> list[Label]:
     return list({label.name: label for labels in kinds for label in labels}.values())
 
 
-def _outline(
-    one: DataFile,
-    source: Source,
-    data: Data,
-    messages: Messages,
-    meshes: dict[object, dict[str, xr.Variable]],
-) -> Outline:
-    labels = labels_of(source)
-    finder = RoleFinder(source.name, labels, data, messages)
-    axes = finder.coordinates(source, "time", "lon", "lat")
+def _outline(source: Source, files: DataFiles, meshes: dict[object, Positions]) -> Outline:
+    name, labels, data, messages = source.name, labels_of(source), files.data, files.messages
+    axes = RoleFinder(name, labels, data, messages).coordinates(source, "time", "lon", "lat")
     times = read_times(source, axes.get("time"), data, messages)
     if times is None or times.days.ndim > 1:
         problem = "it has no times" if times is None else f"time lies along {times.days.dims}"
         raise InputError(
-            f"{source.name}: a time series needs one time axis, but {problem}. Name the axis "
-            "in data.variables.time, or take the file out of data.path."
+            f"{name}: a time series needs one time axis, but {problem}. Name the axis in "
+            "data.variables.time, or take the file out of data.path."
         )
     dims, variables = times.days.dims, source.dataset.variables
-    positions = FieldReader(source, data, messages).positions(axes)
+    positions = read_positions(source, axes)
     moves = any(p.dims == dims != () and np.ptp(p.values) > 0 for p in positions.values())
-    content = one.content
+    seconds = times.days.copy(data=_whole_seconds(source, axes.get("time"), times.days))
     is_table = dims == (ROW,) or moves
     if not is_table:
-        positions = {role: _at_rest(p, times.days, one.name) for role, p in positions.items()}
+        positions = {role: _at_rest(p, times.days, name) for role, p in positions.items()}
         key = tuple((p.dims, p.shape, p.values.tobytes()) for p in positions.values())
         positions = meshes.setdefault(key, positions)
-    elif isinstance(content, Path):
+    elif source.reopen:
         loaded = {k: v.copy(data=source.load(str(k))) for k, v in variables.items()}
-        content = Source(source.name, xr.Dataset(loaded))
-    on_disk = isinstance(content, Path)
+        source = Source(name, xr.Dataset(loaded))
+    content, on_disk = source.reopen or source, source.reopen is not None
     stored = {str(k): Stored.of(str(k), v, on_disk=on_disk) for k, v in variables.items()}
-    seconds = times.days.copy(data=_whole_seconds(source, axes.get("time"), times.days))
     return Outline(
-        one.name, content, tuple(labels), axes, stored, seconds, times.calendar, positions, is_table
+        name, content, tuple(labels), axes, stored, seconds, times.calendar, positions, is_table
     )
 
 
@@ -125,7 +124,7 @@ def _whole_seconds(source: Source, label: Label | None, days: xr.Variable) -> np
     seconds, step = days.values * 86400, 1
     if label and source.dataset.variables[label.name].dtype == np.float32:
         stored = source.load(label.name)
-        if label.units.lower().startswith("d") and (stored % 0.125 > 0).any():
+        if parse_unit(label.units).per_day == 1 and (stored % 0.125 > 0).any():
             blur = 86400 * np.spacing(np.nanmax(np.abs(stored)))
             step = next((step for step in _ROUND_STEPS if step > blur), 1)
     return np.asarray(np.rint(seconds / step) * step)

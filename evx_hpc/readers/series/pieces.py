@@ -1,69 +1,47 @@
-"""Where each file's locations lie among the sites, and the file as pieces.
+"""Each file as pieces: runs of distinct, ascending times, with values at some of the sites."""
 
-A piece is a run of distinct, ascending times, with values at some of the sites.
-"""
-
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from functools import partial
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from evx_hpc.arrays import Floats, Ints
-from evx_hpc.config import Data
 from evx_hpc.data.peaks import Response
-from evx_hpc.data.sites import Sites
 from evx_hpc.errors import InputError
-from evx_hpc.readers.formats.registry import Content, variables_of
-from evx_hpc.readers.formats.source import Messages, Source, dimension_error, spread
-from evx_hpc.readers.selection import matches
+from evx_hpc.readers.data_files import DataFiles
+from evx_hpc.readers.formats.source import Messages, Reopen, Source, dimension_error, spread
+from evx_hpc.readers.selection import in_period
+from evx_hpc.readers.series.footprints import Footprint
 from evx_hpc.readers.series.outline import Outline
 from evx_hpc.readers.series.stored import Axes, Stored
 from evx_hpc.readers.variables.conversion import Conversion
-from evx_hpc.readers.variables.fields import FieldReader
+from evx_hpc.readers.variables.fields import matches, read_values
 from evx_hpc.readers.variables.names import Label
-from evx_hpc.readers.variables.positions import (
-    matching_places,
-    same_sites,
-    sites_of_mesh,
-    sites_of_rows,
-)
-from evx_hpc.readers.variables.roles import SELECT, Roles
+from evx_hpc.readers.variables.roles import SELECT
 
 _VERSIONS = "expver"  # ERA5's final and preliminary data, each blank where the other is not
 _MOST_CELLS = 2e8  # of a table, once it is spread over all its times and sites
 
 
 @dataclass(frozen=True)
-class Footprint:
-    """Files that are alike share one."""
-
-    space: dict[Hashable, int]  # the file's spatial dimensions, with their sizes
-    columns: Ints  # (sites,) flat index into them; -1 where the file lacks the site
-    of_rows: Ints | None = None  # (rows,) the column of each row of a table
-
-
-@dataclass(frozen=True)
 class Field:
-    label: Label
     stored: Stored
+    label: Label | None = None  # None once the values are clean, as a table's are from the start
     about: Response | None = None
-    is_clean: bool = False  # a table is converted as it is opened
     conversion: Conversion | None = None
     wanted: list[str] | None = None  # by data.select, if the values are not yet flags
     holds: set[str] = field(default_factory=set)  # what data.select has chosen among so far
-
-    @property
-    def slack(self) -> float:
-        return self.stored.slack * (self.conversion.factor if self.conversion else 1)
+    slack: float = 0.0  # that of the packing, once converted
 
 
 @dataclass(frozen=True)
 class Piece:
     name: str
-    content: Content
+    content: Reopen | Mapping[Any, Any]  # or the arrays in memory, by name
     axes: Axes
     fields: dict[str, Field]  # by role
     columns: Ints  # (sites,) flat index into axes.space; -1 where the piece lacks the site
@@ -75,18 +53,19 @@ class Piece:
     ) -> dict[str, Floats]:
         """(steps, columns) for each of `roles` that the piece has."""
         found = {}
-        with variables_of(self.content, self.name) as variables:
+        with self.content() if callable(self.content) else nullcontext(self.content) as variables:
             for role in (role for role in roles if role in self.fields):
                 one = self.fields[role]
                 values = one.stored.raw(variables[one.stored.name], self.axes, steps, columns)
-                if not one.stored.is_text and (not one.wanted or one.stored.slack):
-                    values = one.stored.unpacked(values, shared=not isinstance(self.content, Path))
+                slack = one.stored.packing.slack
+                if not one.stored.is_text and (not one.wanted or slack):
+                    values = one.stored.unpacked(values)
                 if one.wanted:
                     values, seen = matches(values, one.wanted)
                     one.holds.update(seen)
                 elif one.conversion:
                     place = partial(self._place, one, steps, columns)
-                    one.conversion.apply(values, messages, place, one.stored.slack)
+                    one.conversion.apply(values, messages, place, slack)
                 found[role] = values
         return found
 
@@ -95,99 +74,59 @@ class Piece:
         at = np.unravel_index(columns[column], list(self.axes.space.values()) or [1])
         where = {self.axes.time: steps[row]} | dict(zip(self.axes.space, at, strict=False))
         indices = (f"{d}={where.get(d, self.axes.fixed.get(d, 0))}" for d in one.stored.sizes)
-        return f"{self.name}, {one.label.name}[{', '.join(indices)}]"
+        return f"{self.name}, {one.stored.name}[{', '.join(indices)}]"
 
 
-def pieces_of(
-    outline: Outline, roles: Roles, footprint: Footprint, data: Data, messages: Messages
-) -> list[Piece]:
-    seconds = outline.seconds.values.ravel()
+def timed_pieces(
+    outlines: list[Outline], footprints: list[Footprint | None], files: DataFiles
+) -> tuple[Floats, list[Piece]]:
+    """The times in data.period that have a response, and the pieces, those with one first."""
+    name, period, messages = files.name, files.data.period, files.messages
+    pieces = [
+        layer
+        for outline, footprint in zip(outlines, footprints, strict=True)
+        if footprint
+        for piece in _pieces_of(outline, footprint, files)
+        for layer in _layers(piece)
+    ]
+    if not (leading := [piece.rows for piece in pieces if "response" in piece.fields]):
+        raise InputError(f"{name}: data.area holds no site with data. Make it larger.")
+    seconds = np.unique(np.concatenate(leading))
+    unmatched = np.setdiff1d(np.concatenate([piece.rows for piece in pieces]), seconds)
+    messages.warn(
+        "Left out times that have other variables but no response ({count}); check that no file "
+        "is missing from data.path.",
+        unmatched.size,
+    )
+    if period:
+        seconds = seconds[in_period(seconds / 86400, period, outlines[0].calendar, name, messages)]
+    timed = []
+    for piece in pieces:
+        rows = np.searchsorted(seconds, piece.rows).clip(max=seconds.size - 1)
+        if (kept := seconds[rows] == piece.rows).any():
+            steps = piece.steps[kept].astype(np.int32)
+            timed.append(replace(piece, steps=steps, rows=rows[kept].astype(np.int32)))
+    return seconds / 86400, sorted(timed, key=lambda p: ("response" not in p.fields, p.rows[0]))
+
+
+def _pieces_of(outline: Outline, footprint: Footprint, files: DataFiles) -> list[Piece]:
+    """One for each version. Their times may still repeat, and be in any order."""
+    content, seconds = outline.content, outline.seconds.values.ravel()
     timed = np.flatnonzero(~np.isnan(seconds))
-    messages.warn("Left out steps or rows that have no time ({count}).", seconds.size - timed.size)
-    whole = seconds[timed].astype(np.int64)
-    if outline.is_table and isinstance(outline.content, Source):
-        reader = FieldReader(outline.content, data, messages)
-        return _layers(_table(outline, roles, footprint, reader, timed, whole))
-    content = outline.content
+    untimed, whole = seconds.size - timed.size, seconds[timed].astype(np.int64)
+    files.messages.warn("Left out steps or rows that have no time ({count}).", untimed)
+    if outline.is_table and isinstance(content, Source):
+        return [_table(outline, content, footprint, files, timed, whole)]
+    wanted = {SELECT + name: values for name, values in files.data.select.items()}
     fields = {
-        role: Field(label, outline.stored[label.name], wanted=_wanted(role, data))
-        for role, label in roles.items()
+        role: Field(outline.stored[label.name], label, wanted=wanted.get(role))
+        for role, label in outline.roles.items()
     }
     time = next(iter(outline.seconds.dims), None)
     versions = _check_dimensions(outline, fields, [time, *footprint.space])
-    held = content.absolute() if isinstance(content, Path) else dict(content.dataset.variables)
+    held = dict(content.dataset.variables) if isinstance(content, Source) else content
     each = (Axes(time, footprint.space, {_VERSIONS: index}) for index in range(versions))
-    slices = (Piece(outline.name, held, a, fields, footprint.columns, timed, whole) for a in each)
-    return [layer for piece in slices for layer in _layers(piece)]
-
-
-def locate(outlines: list[Outline]) -> tuple[Sites, list[Footprint]]:
-    placed = [outline for outline in outlines if outline.positions]
-    if not placed:
-        return Sites.single(), [Footprint({}, np.zeros(1, dtype=int))] * len(outlines)
-    if len(placed) < len(outlines):
-        bare = next(outline for outline in outlines if not outline.positions)
-        raise InputError(
-            f"{bare.name} has no lon and lat, but {placed[0].name} has. Give positions in every "
-            "file or in none."
-        )
-    if all(o.is_table or all(p.size == 1 for p in o.positions.values()) for o in outlines):
-        return _pooled_sites(outlines)
-    sites, first = _mesh(outlines[0])
-    known = {id(outlines[0].positions): first}
-    for outline in outlines:
-        if id(outline.positions) not in known:
-            own, footprint = _mesh(outline)
-            if outline.is_table or (order := _order_of(sites, own)) is None:
-                raise InputError(
-                    f"{outline.name} has other locations than {outlines[0].name}. Files in "
-                    "data.path add times or variables at the same locations; merge files that "
-                    "split the area first."
-                )
-            known[id(outline.positions)] = Footprint(footprint.space, footprint.columns[order])
-    return sites, [known[id(outline.positions)] for outline in outlines]
-
-
-def _pooled_sites(outlines: list[Outline]) -> tuple[Sites, list[Footprint]]:
-    """Tables and single points may each bring sites of their own."""
-    each = [
-        np.broadcast_arrays(*(p.values.ravel() for p in o.positions.values())) for o in outlines
-    ]
-    lon, lat = np.concatenate(each, axis=1)
-    # -74.1 and 285.9 are one site, although in single precision they differ by a little.
-    _, first, same = np.unique(
-        np.round(lon % 360, 4) + 1j * np.round(lat, 4), return_index=True, return_inverse=True
-    )
-    sites, location = sites_of_rows(lon[first], lat[first])
-    footprints = []
-    for located in np.split(location[same], np.cumsum([len(pair[0]) for pair in each])[:-1]):
-        own, of_rows = np.unique(located, return_inverse=True)
-        columns = np.full(len(sites), -1)
-        columns[own] = np.arange(own.size)
-        footprints.append(Footprint({}, columns, of_rows))
-    return sites, footprints
-
-
-def _mesh(outline: Outline) -> tuple[Sites, Footprint]:
-    positions = outline.positions
-    space = {**positions["lat"].sizes, **positions["lon"].sizes}
-    lon, lat = (spread(positions[role], space, outline.name, role) for role in ("lon", "lat"))
-    sites, order = sites_of_mesh(lon, lat, outline.name)
-    return sites, Footprint(space, np.arange(len(sites)) if order is None else order)
-
-
-def _order_of(sites: Sites, own: Sites) -> Ints | None:
-    """Where each of `sites` is among `own`; None unless they are the same places."""
-    if same_sites(sites, own):
-        return np.arange(len(sites))
-    if len(sites) != len(own):
-        return None
-    order = matching_places(np.c_[sites.lon, sites.lat], np.c_[own.lon, own.lat])
-    return order if (order >= 0).all() else None
-
-
-def _wanted(role: str, data: Data) -> list[str] | None:
-    return data.select[role.removeprefix(SELECT)] if role.startswith(SELECT) else None
+    return [Piece(outline.name, held, a, fields, footprint.columns, timed, whole) for a in each]
 
 
 def _check_dimensions(outline: Outline, fields: dict[str, Field], dims: list[Hashable]) -> int:
@@ -196,7 +135,7 @@ def _check_dimensions(outline: Outline, fields: dict[str, Field], dims: list[Has
     for position in outline.positions.values():
         lengths |= position.sizes
     for role, one in fields.items():
-        sizes, name = one.stored.sizes, one.label.name
+        sizes, name = one.stored.sizes, one.stored.name
         extra = [dim for dim, size in sizes.items() if size > 1 and dim not in (*dims, _VERSIONS)]
         lacks = [dim for dim, size in lengths.items() if size > 1 and dim not in sizes]
         if lacks and role == "response":
@@ -223,9 +162,9 @@ def _check_dimensions(outline: Outline, fields: dict[str, Field], dims: list[Has
 
 def _table(
     outline: Outline,
-    roles: Roles,
+    source: Source,
     footprint: Footprint,
-    reader: FieldReader,
+    files: DataFiles,
     timed: Ints,
     seconds: Ints,
 ) -> Piece:
@@ -235,25 +174,31 @@ def _table(
     repeat = _repeats(seconds, column)
     most = int(repeat.max()) + 1
     keys, step = np.unique(seconds * most + repeat, return_inverse=True)
-    sizes: dict[Hashable, int] = {"step": keys.size, "site": int(of_rows.max()) + 1}
-    cells = keys.size * sizes["site"]
-    if cells > _MOST_CELLS or (sizes["site"] > 20 and timed.size < 3 * sizes["site"] < cells / 20):
+    sites = int(of_rows.max()) + 1
+    cells = keys.size * sites
+    if cells > _MOST_CELLS or (sites > 20 and timed.size < 3 * sites < cells / 20):
         raise InputError(
-            f"{outline.name}: {timed.size:,} rows are at {sizes['site']:,} positions and "
+            f"{outline.name}: {timed.size:,} rows are at {sites:,} positions and "
             f"{keys.size:,} times, but a series needs fixed sites with common times. For one "
             "drifting buoy, remove lon and lat; for storm peaks, set data.kind to peaks."
         )
-    arrays, fields = {}, {}
-    for role, label in roles.items():
-        values = spread(reader.values(role, label), outline.seconds.sizes, outline.name, role)
-        arrays[role] = np.full(list(sizes.values()), np.nan, dtype=np.float32)
+    read = read_values(source, outline.roles, files.data, files.messages)
+    arrays = {role: np.full((keys.size, sites), np.nan, np.float32) for role in read.arrays}
+    piece = piece_in_memory(outline.name, arrays, footprint.columns, keys // most)
+    for role, one in piece.fields.items():
+        values = spread(read.arrays[role], outline.seconds.sizes, outline.name, role)
         arrays[role][step, column] = values[timed]
-        stored = Stored(role, sizes, dict.fromkeys(sizes, 1), slack=_rounding(values))
-        about, holds = reader.about.get(role), reader.holds.get(role, set())
-        fields[role] = Field(label, stored, about, is_clean=True, holds=holds)
+        about, holds = read.about.get(role), read.holds.get(role, set())
+        piece.fields[role] = replace(one, about=about, holds=holds, slack=_rounding(values))
+    return piece
+
+
+def piece_in_memory(name: str, arrays: Mapping[str, Floats], columns: Ints, rows: Ints) -> Piece:
+    """`arrays` are clean values, (steps, columns) for each role."""
+    sizes: dict[Hashable, int] = {"step": rows.size, "site": next(iter(arrays.values())).shape[1]}
+    fields = {r: Field(Stored(r, sizes, dict.fromkeys(sizes, 1))) for r in arrays}
     axes = Axes("step", {"site": sizes["site"]}, {})
-    steps = np.arange(keys.size)
-    return Piece(outline.name, arrays, axes, fields, footprint.columns, steps, keys // most)
+    return Piece(name, arrays, axes, fields, columns, np.arange(rows.size), rows)
 
 
 def _rounding(values: Floats) -> float:

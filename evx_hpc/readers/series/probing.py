@@ -7,59 +7,77 @@ from dataclasses import replace
 import numpy as np
 
 from evx_hpc.arrays import Floats, Ints
-from evx_hpc.config import Data
+from evx_hpc.data.peaks import Response
+from evx_hpc.data.units import parse_unit
 from evx_hpc.errors import InputError
+from evx_hpc.readers.data_files import DataFiles
 from evx_hpc.readers.formats.source import Messages
+from evx_hpc.readers.series.merging import conflicts, example_of
 from evx_hpc.readers.series.pieces import Field, Piece
-from evx_hpc.readers.series.tiles import conflicts, example_of
+from evx_hpc.readers.series.tiles import Tiling
 from evx_hpc.readers.variables.conversion import conversion_for
 from evx_hpc.readers.variables.names import Label
+from evx_hpc.readers.variables.roles import KEEP
 
 _SAMPLE = 100_000  # values in one read
 _PAIRS = 8  # of overlapping pieces that are compared
 _LONG_OVERLAP = 24  # steps; files of one record often disagree for a few at their seams
 
 
-def with_conversions(
-    pieces: list[Piece], blocks: list[Ints], cells: int, data: Data, messages: Messages
-) -> list[Piece]:
+def with_conversions(pieces: list[Piece], tiling: Tiling, files: DataFiles) -> list[Piece]:
     """One conversion for each variable, judged at the start, middle and end of its record."""
     holders: dict[tuple[str, Label], list[Piece]] = defaultdict(list)
     for piece in pieces:
         for role, one in piece.fields.items():
-            if not (one.is_clean or one.wanted):
+            if one.label and not one.wanted:
                 holders[role, one.label].append(piece)
     conversions = {}
     for (role, label), own in holders.items():
         sample = [np.empty(0, dtype=np.float32)]
         for share in (0, 0.5, 1):
             piece = own[round(share * (len(own) - 1))]
-            steps = _run(piece.steps, share, cells)
-            for block in _some_blocks(piece, blocks):
+            steps = _run(piece.steps, share, tiling.cells)
+            for block in _some_blocks(piece, tiling.blocks):
                 columns = piece.columns[block]
-                sample.append(piece.read([role], steps, columns, messages)[role].ravel())
+                sample.append(piece.read([role], steps, columns, files.messages)[role].ravel())
                 if (sample[-1] > 0).any():
                     break
-        slack = max(piece.fields[role].stored.slack for piece in own)
+        slack = max(piece.fields[role].stored.packing.slack for piece in own)
         conversions[role, label] = conversion_for(
-            role, label, np.concatenate(sample), own[0].name, data, messages, slack
+            role, label, np.concatenate(sample), own[0].name, files.data, files.messages, slack
         )
 
     def converted(role: str, one: Field) -> Field:
-        conversion = None if one.is_clean else conversions.get((role, one.label))
-        return replace(one, conversion=conversion, about=conversion.about) if conversion else one
+        if not (one.label and (conversion := conversions.get((role, one.label)))):
+            return one
+        slack = one.stored.packing.slack * conversion.factor
+        return replace(one, conversion=conversion, about=conversion.about, slack=slack)
 
     return [replace(p, fields={r: converted(r, f) for r, f in p.fields.items()}) for p in pieces]
 
 
-def check_overlaps(
-    pieces: list[Piece], blocks: list[Ints], cells: int, time: Floats, calendar: str
-) -> str:
+def described(pieces: list[Piece]) -> dict[str, Response]:
+    """The response and the kept variables, which must be in the same units in every file."""
+    first: dict[str, tuple[Response, str]] = {}
+    for piece in pieces:
+        for role, one in piece.fields.items():
+            if one.about and (role == "response" or role.startswith(KEEP)):
+                about, name = first.setdefault(role, (one.about, piece.name))
+                stated = {parse_unit(each.units).plain for each in (about, one.about)} - {""}
+                if len(stated) > 1:
+                    raise InputError(
+                        f"{piece.name} has '{one.about.name}' in {one.about.units}, but {name} "
+                        f"has '{about.name}' in {about.units}. Convert them to the same units."
+                    )
+    return {role: about for role, (about, _) in first.items()}
+
+
+def check_overlaps(pieces: list[Piece], tiling: Tiling, time: Floats, calendar: str) -> str:
     """Refuse files that are different records. Returns an example of a conflict, if one is seen."""
     example = ""
     for first, second, rows in sorted(_overlaps(pieces), key=lambda o: -o[2].size)[:_PAIRS]:
-        some = np.unique([_run(rows, share, cells) for share in (0, 0.5, 1)])
-        for block in _some_blocks(first, blocks):
+        some = np.unique([_run(rows, share, tiling.cells) for share in (0, 0.5, 1)])
+        for block in _some_blocks(first, tiling.blocks):
             old, new = (_response(piece, some, block) for piece in (first, second))
             if (old > 0).any():
                 break
@@ -76,16 +94,12 @@ def check_overlaps(
         )
         steps = rows.size * compared.any(axis=1).mean()
         if 2 * differs.sum() > compared.sum() and steps >= np.clip(shortest / 2, 4, _LONG_OVERLAP):
-            raise _different_records(
-                first, second, rows.size, differs.sum() / compared.sum(), found
-            )
+            how = f"{differs.sum() / compared.sum():.0%} of the values conflict, such as {found}"
+            raise _different_records(first, second, rows.size, how)
     return example
 
 
-def _different_records(
-    first: Piece, second: Piece, times: int, share: float, example: str
-) -> InputError:
-    how = f"{share:.0%} of the values conflict, such as {example}"
+def _different_records(first: Piece, second: Piece, times: int, how: str) -> InputError:
     if first.name == second.name:
         return InputError(
             f"{first.name} repeats {times:,} times, and there {how}. If it holds several sites, "

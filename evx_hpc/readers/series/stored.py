@@ -1,7 +1,7 @@
 """Reading some steps and locations of one variable, at little more than the library's own cost."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import netCDF4
@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from evx_hpc.arrays import Floats, Ints
-from evx_hpc.readers.formats import netcdf as packing
+from evx_hpc.readers.formats.packing import Packing, packing_of
 
 # Reading this many unwanted values costs as much as one more call to the library.
 _SKIP_PLAIN, _SKIP_COMPRESSED = 50_000, 4_000
@@ -32,39 +32,25 @@ class Stored:
     name: str
     sizes: dict[Hashable, int]
     chunks: dict[Hashable, int]  # what is read as a unit
-    compressed: bool = False
-    scale: float = 1.0
-    offset: float = 0.0
-    fills: tuple[float, ...] = ()
-    unsigned: bool = False
-    slack: float = 0.0  # the most by which a value was moved when it was stored
+    packing: Packing = field(default_factory=Packing)
     is_text: bool = False
+    is_on_disk: bool = False
+    compressed: bool = False
 
     @classmethod
     def of(cls, name: str, variable: xr.Variable, *, on_disk: bool) -> Self:
         sizes, said = dict(variable.sizes), variable.encoding
-        slack, is_text = packing.packing_slack(variable), variable.dtype.kind in "OSU"
-        if not on_disk:
-            return cls(name, sizes, dict.fromkeys(sizes, 1), slack=slack, is_text=is_text)
-        fills = packing.declared_fills(variable)
-        scale, offset = packing.scale_and_offset(variable)
+        packing, is_text = packing_of(variable), variable.dtype.kind in "OSU"
+        if not on_disk:  # and so already unpacked
+            return cls(name, sizes, dict.fromkeys(sizes, 1), Packing(slack=packing.slack), is_text)
         # An unsigned default may be the top of the packed range, so it is left to be reported.
-        if (default := packing.default_fill(variable)) and default < 0:
-            fills.append(default)
+        if packing.default_fill and packing.default_fill < 0:
+            packing = replace(packing, fills=(*packing.fills, packing.default_fill))
         # Without chunks, it is the values along the later dimensions that lie together.
-        chunks = said.get("chunksizes") or (1, *variable.shape[1:])
-        return cls(
-            name,
-            sizes,
-            {dim: min(int(n), sizes[dim]) for dim, n in zip(sizes, chunks, strict=False)},
-            compressed=any(said.get(key) for key in ("zlib", "zstd", "szip", "bzip2", "blosc")),
-            scale=scale,
-            offset=offset,
-            fills=() if is_text else tuple(set(fills)),
-            unsigned=packing.is_unsigned(variable),
-            slack=slack,
-            is_text=is_text,
-        )
+        lengths = said.get("chunksizes") or (1, *variable.shape[1:])
+        chunks = {dim: min(int(n), sizes[dim]) for dim, n in zip(sizes, lengths, strict=False)}
+        compressed = any(said.get(key) for key in ("zlib", "zstd", "szip", "bzip2", "blosc"))
+        return cls(name, sizes, chunks, packing, is_text, is_on_disk=True, compressed=compressed)
 
     def raw(self, variable: Any, axes: Axes, steps: Ints, columns: Ints) -> NDArray[Any]:
         """(steps, columns) as stored. It may be a view of data in memory."""
@@ -91,21 +77,22 @@ class Stored:
         in_order = within.size == cells and (np.diff(within) == 1).all()
         return values if in_order else np.take(values, within, axis=1)
 
-    def unpacked(self, raw: NDArray[Any], *, shared: bool) -> Floats:
+    def unpacked(self, raw: NDArray[Any]) -> Floats:
         """Single precision, C-ordered and the caller's to change, with NaN for fill values."""
-        numbers = raw.view(raw.dtype.str.replace("i", "u")) if self.unsigned else raw
+        packing, fills = self.packing, set(self.packing.fills)
+        numbers = raw.view(raw.dtype.str.replace("i", "u")) if packing.is_unsigned else raw
         with np.errstate(over="ignore"):
-            copy = shared or not raw.flags.writeable
+            copy = not (self.is_on_disk and raw.flags.writeable)
             values: Floats = numbers.astype(np.float32, order="C", copy=copy)
             if raw.itemsize == 8 and raw.dtype.kind == "f" and np.isinf(values).any():
                 values[np.isinf(values) & np.isfinite(raw)] = 1e36  # a fill too large to fit
-            blanks = [raw == (fill if raw.dtype.kind == "f" else int(fill)) for fill in self.fills]
+            blanks = [raw == (fill if raw.dtype.kind == "f" else int(fill)) for fill in fills]
         for blank in blanks:
             np.copyto(values, np.nan, where=blank)
-        if self.scale != 1:
-            values *= self.scale
-        if self.offset:
-            values += self.offset
+        if packing.scale != 1:
+            values *= packing.scale
+        if packing.offset:
+            values += packing.offset
         return values
 
     def _stride(self, variable: Any, steps: Ints, axes: Axes) -> int:

@@ -7,13 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from evx_hpc.arrays import Bools, Floats
-from evx_hpc.config.schema import Calibration, Data
+from evx_hpc.config import Data
 from evx_hpc.data.peaks import Response
-from evx_hpc.data.units import is_radians, metres_in
+from evx_hpc.data.units import parse_unit
 from evx_hpc.errors import InputError
-from evx_hpc.readers.formats.netcdf import ANY_VALUE
+from evx_hpc.readers.formats.packing import ANY_VALUE
 from evx_hpc.readers.formats.source import Messages
-from evx_hpc.readers.variables.names import WAVE_HEIGHT, Label, check_not_signed
+from evx_hpc.readers.variables.names import WAVE_HEIGHT, Label
+from evx_hpc.readers.variables.roles import PERHAPS_COMPONENT, component_error
 
 _NINES = [99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 32767]
 _CODES = np.array([*_NINES, 65535, -9, -9.9, -9.99, -32768, *(-code for code in _NINES)])
@@ -127,7 +128,7 @@ def conversion_for(
     slack: float = 0,
 ) -> Conversion:
     """Judged by what the file says and by `sample`, which is all or some of the raw values."""
-    is_angle = role in ("direction", "season") or label.units.lower().startswith("deg")
+    is_angle = role in ("direction", "season") or parse_unit(label.units).is_degrees
     is_angle = is_angle or "dir" in label.key
     codes = missing_codes(sample, possible_up_to=360 * is_angle, slack=slack)
     about = Response(label.name, label.long_name or label.key, label.units)
@@ -137,28 +138,19 @@ def conversion_for(
     known = sample.copy()
     plain.mask_missing(known, Messages(), slack)
     if role == "response":
-        check_not_signed(label, known, file)
+        # Where the name leaves a doubt, a value below zero settles it.
+        if PERHAPS_COMPONENT.fullmatch(label.key) and (known < 0).any():
+            raise component_error(label, file)
         return _response(plain, label, known, data, messages)
-    if role == "direction":
-        _check_clockwise(label, file)
+    said = _ANTICLOCKWISE.search(f"{label.name} {label.long_name} {label.units}")
+    if said and role == "direction":
+        raise InputError(
+            f"{file}: '{label.name}' is described as {said[0]}. Give it in degrees clockwise from "
+            "north (270 minus a Cartesian 'to' angle is 'from'), and describe it so."
+        )
     if role in ("direction", "season"):
         return _angle(plain, label, known, data, messages)
     return plain
-
-
-def calibrate(values: Floats, calibration: Calibration) -> None:
-    if calibration != Calibration():
-        values *= calibration.slope
-        values += calibration.intercept
-
-
-def note_calibration(calibration: Calibration, name: str, messages: Messages) -> None:
-    if calibration != Calibration():
-        sign = "-" if calibration.intercept < 0 else "+"
-        messages.note(
-            f"Calibrated '{name}' to {calibration.slope:g} * {name} {sign} "
-            f"{abs(calibration.intercept):g}, by data.calibration."
-        )
 
 
 def missing_codes(values: Floats, *, possible_up_to: float = 0, slack: float = 0) -> list[float]:
@@ -199,8 +191,8 @@ def extremes(values: Floats) -> tuple[float, float]:
 def _response(
     plain: Conversion, label: Label, known: Floats, data: Data, messages: Messages
 ) -> Conversion:
-    is_height = WAVE_HEIGHT.covers(label)
-    size = metres_in(label.units, is_height=is_height)
+    is_height, unit = WAVE_HEIGHT.covers(label), parse_unit(label.units)
+    size = unit.metres_of_height if is_height else unit.metres
     if size and size != 1:
         messages.note(f"Converted '{label.name}' from {label.units} to metres.")
     about = replace(plain.about, units="m" if size else label.units)
@@ -218,7 +210,7 @@ def _response(
 def _angle(
     plain: Conversion, label: Label, known: Floats, data: Data, messages: Messages
 ) -> Conversion:
-    if is_radians(label.units):
+    if parse_unit(label.units).is_radians:
         messages.note(f"Converted '{label.name}' from radians to degrees.")
         plain = replace(plain, factor=180 / np.pi)
     highest = plain.factor * extremes(known)[1] if (known > 0).sum() >= _ENOUGH_TO_JUDGE else 360
@@ -241,14 +233,6 @@ def _angle(
         possible=(-360 - _OVERSHOOT, 360 + _OVERSHOOT),
         problem="is not a direction in degrees",
     )
-
-
-def _check_clockwise(label: Label, file: str) -> None:
-    if said := _ANTICLOCKWISE.search(f"{label.name} {label.long_name} {label.units}"):
-        raise InputError(
-            f"{file}: '{label.name}' is described as {said[0]}. Give it in degrees clockwise from "
-            "north (270 minus a Cartesian 'to' angle is 'from'), and describe it so."
-        )
 
 
 def _convention_of(label: Label, setting: str | None, messages: Messages) -> str:

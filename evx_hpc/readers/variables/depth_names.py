@@ -5,14 +5,7 @@ from dataclasses import dataclass
 
 from evx_hpc.config import Data
 from evx_hpc.readers.formats.source import Messages, Source
-from evx_hpc.readers.variables.names import (
-    COORDINATES,
-    WAVE_HEIGHT,
-    KnownNames,
-    Label,
-    labels_called,
-    labels_of,
-)
+from evx_hpc.readers.variables.names import WAVE_HEIGHT, KnownNames, Label, labels_called
 from evx_hpc.readers.variables.roles import RoleFinder
 
 _DEPTH = KnownNames(
@@ -47,14 +40,13 @@ class DepthClues:
     mesh: int | None = None  # alike for netCDF files with the same positions
 
 
-def depth_clues(source: Source, data: Data) -> DepthClues:
-    labels = labels_of(source)
+def depth_clues(source: Source, labels: list[Label], data: Data) -> DepthClues:
     if not (found := _candidates(source, labels, data)):
         return DepthClues()
     finder = RoleFinder(source.name, labels, data, Messages())
-    response = finder.response()
+    response = finder.find("response")
     found = [one for one in found if one.label != response]
-    axes = {role: finder.find(role, COORDINATES[role]) for role in ("time", "lon", "lat")}
+    axes = {role: finder.find(role) for role in ("time", "lon", "lat")}
     positions = [source.load(label.name) for role in ("lon", "lat") if (label := axes[role])]
     known = {*axes.values(), *(one.label for one in found)}
     is_alone = (

@@ -4,12 +4,8 @@ import re
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
-import xarray as xr
-
-from evx_hpc.arrays import Floats
-from evx_hpc.data.units import is_unit
-from evx_hpc.errors import InputError
-from evx_hpc.readers.formats.netcdf import ANY_VALUE, valid_limits
+from evx_hpc.data.units import is_unit, parse_unit
+from evx_hpc.readers.formats.packing import ANY_VALUE, valid_limits
 from evx_hpc.readers.formats.source import Source
 
 ANY_DIRECTION = "direction dir direction_from direction_to dir_from dir_to theta drc"
@@ -19,15 +15,6 @@ _SUBJECTS = {  # the first that fits, as a wind wave is a wave
     "wind": r"wind|wspd|gust|\bgst|\bwnd",
 }
 _BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
-
-_AXIS = r"eastward|northward|zonal|meridional"
-_FLOW = r"wi?nd|cur(r|rent)?|vel(ocity)?|water"
-_SURELY = re.compile(
-    rf"\b({_AXIS}|[uv] (wind )?comp(onent)?|(east|north|[xy]) component|[uv](o|as|tide|total)|"
-    rf"[uvxy] ?({_FLOW})|({_FLOW}) ([uvxy]|east|north)|[uv]grd\w*|ewct|nsct)\b"
-)
-# U10 is a wind speed in the literature, and the eastward wind in ERA5.
-_PERHAPS = re.compile(r"(var_?)?\d*[uv](_?\d+[mn]?|bar)?")
 
 
 @dataclass(frozen=True)
@@ -70,6 +57,16 @@ WAVE_DIRECTION = KnownNames(
     "mean_wave_dir mdir thq wdir_buoy peak_direction dirp pdir dp vped wdir",
 )
 
+WIND_DIRECTION = KnownNames(
+    "wind_from_direction wind_to_direction",
+    f"{ANY_DIRECTION} wind_direction wind_dir wnddir wdir wd dwi",
+)
+CURRENT_DIRECTION = KnownNames(
+    "sea_water_velocity_to_direction sea_water_velocity_from_direction "
+    "direction_of_sea_water_velocity sea_water_to_direction sea_water_from_direction",
+    f"current_direction current_dir curdir cdir {ANY_DIRECTION}",
+)
+
 PEAK_PERIOD = KnownNames(
     "sea_surface_wave_period_at_variance_spectral_density_maximum",
     "tp vtpk pp1d t_p t_p1 tp1 dpd tpeak peak_period peak_wave_period wave_peak_period",
@@ -85,16 +82,15 @@ COORDINATES = {
     "lat": KnownNames("latitude", "lat latitude nav_lat"),
     "storm": KnownNames("", "storm storm_id stormid storm_number storm_name event event_id"),
 }
+OF_ROLE = {"response": WAVE_HEIGHT} | COORDINATES
 
 
 def labels_of(source: Source) -> list[Label]:
-    variables = source.dataset.variables
-    labels = [_label(str(name), source) for name in variables]
+    labels = [_label(str(name), source) for name in source.dataset.variables]
     if not any(map(COORDINATES["time"].covers, labels)):
         # CF knows a time axis by its units alone. Missed, it would make a peak of every step.
         labels = [
-            replace(v, standard_name="time") if _is_time_axis(v, variables[v.name]) else v
-            for v in labels
+            replace(v, standard_name="time") if _is_time_axis(v, source) else v for v in labels
         ]
     subjects = {subject_of(label) for label in labels}
     keys = {label.key for label in labels}
@@ -124,9 +120,10 @@ def _label(name: str, source: Source) -> Label:
     )
 
 
-def _is_time_axis(label: Label, variable: xr.Variable) -> bool:
-    units = f"{label.units} {variable.encoding.get('units', '')}".lower()
-    return variable.dims == (label.name,) and (variable.dtype.kind == "M" or " since " in units)
+def _is_time_axis(label: Label, source: Source) -> bool:
+    variable = source.dataset.variables[label.name]
+    unit = parse_unit(f"{label.units} {variable.encoding.get('units', '')}")
+    return variable.dims == (label.name,) and (variable.dtype.kind == "M" or bool(unit.origin))
 
 
 def _is_usually_to(label: Label, keys: set[str], subjects: set[str | None]) -> bool:
@@ -178,32 +175,3 @@ def labels_called(labels: list[Label], name: str) -> list[Label]:
     if not matches and key == re.sub(r"\W+", "_", name.lower()):
         matches = [label for label in labels if label.key == key]
     return matches
-
-
-def check_not_signed(response: Label, values: Floats, file: str) -> None:
-    """Where the name leaves a doubt, a value below zero settles it."""
-    if _PERHAPS.fullmatch(response.key) and (values < 0).any():
-        raise component_error(response, file)
-
-
-def is_component(label: Label, labels: list[Label]) -> bool:
-    """By the other component beside it, or by what the file calls it."""
-    partner = re.sub(r"[uv](?!ar)", lambda axis: "uv"[axis[0] == "u"], label.key)
-    if _PERHAPS.fullmatch(label.key) and any(other.key == partner for other in labels):
-        return True
-    # The name comes first: a speed worked out in xarray inherits the attributes of u.
-    for text in (label.key, label.standard_name, label.long_name):
-        words = " ".join(re.findall(r"[a-z]+", text.lower()))
-        if _SURELY.search(words) and " and " not in words:  # not 'of eastward and northward wind'
-            return True
-        if re.search("speed|spd|magnitude", words):
-            return False
-    return False
-
-
-def component_error(label: Label, file: str) -> InputError:
-    return InputError(
-        f"{file}: '{label.name}' is one component of a vector, whose extremes are not those of the "
-        "speed. Save the speed, hypot(u, v), and the direction 'from', degrees(arctan2(-u, -v)), "
-        "and name them in data.variables.response and .direction."
-    )

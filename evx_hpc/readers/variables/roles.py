@@ -1,37 +1,14 @@
 """Which variable plays which role: by setting, by CF standard name, or by a well-known name."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 from evx_hpc.config import Data
 from evx_hpc.errors import InputError, suggestion
 from evx_hpc.readers.formats.source import Messages, Source
-from evx_hpc.readers.variables.names import (
-    ANY_DIRECTION,
-    COORDINATES,
-    PEAK_PERIOD,
-    WAVE_DIRECTION,
-    WAVE_HEIGHT,
-    KnownNames,
-    Label,
-    component_error,
-    is_component,
-    is_well_known,
-    labels_called,
-    labels_of,
-    subject_of,
-)
+from evx_hpc.readers.variables import names
+from evx_hpc.readers.variables.names import KnownNames, Label, labels_called, subject_of
 
-_WIND_DIRECTION = KnownNames(
-    "wind_from_direction wind_to_direction",
-    f"{ANY_DIRECTION} wind_direction wind_dir wnddir wdir wd dwi",
-)
-_CURRENT_DIRECTION = KnownNames(
-    "sea_water_velocity_to_direction sea_water_velocity_from_direction "
-    "direction_of_sea_water_velocity sea_water_to_direction sea_water_from_direction",
-    f"current_direction current_dir curdir cdir {ANY_DIRECTION}",
-)
 _OWN_DIRECTION = (
     ("speed|spd", "direction"),
     ("speed|spd", "dir"),
@@ -44,6 +21,15 @@ _OWN_DIRECTION = (
     ("^phs", "pdir"),
     ("^sh(?=ww$|ts$)", "md"),
 )
+
+_AXIS = r"eastward|northward|zonal|meridional"
+_FLOW = r"wi?nd|cur(r|rent)?|vel(ocity)?|water"
+_COMPONENT = re.compile(
+    rf"\b({_AXIS}|[uv] (wind )?comp(onent)?|(east|north|[xy]) component|[uv](o|as|tide|total)|"
+    rf"[uvxy] ?({_FLOW})|({_FLOW}) ([uvxy]|east|north)|[uv]grd\w*|ewct|nsct)\b"
+)
+# U10 is a wind speed in the literature, and the eastward wind in ERA5.
+PERHAPS_COMPONENT = re.compile(r"(var_?)?\d*[uv](_?\d+[mn]?|bar)?")
 
 Roles = dict[str, Label]
 """By the keys of data.variables, KEEP + an output name, and SELECT + a key of data.select."""
@@ -59,9 +45,9 @@ _TAKEN = (
 
 def find_roles(source: Source, data: Data, messages: Messages) -> Roles:
     """Every role, for a file that must hold all that the settings name."""
-    finder = RoleFinder(source.name, labels_of(source), data, messages)
-    coordinates = finder.coordinates(source, *COORDINATES)
-    response = finder.response() or finder.only_variable(finder.labels)
+    finder = RoleFinder(source.name, names.labels_of(source), data, messages)
+    coordinates = finder.coordinates(source, *names.COORDINATES)
+    response = finder.find("response") or finder.only_variable(finder.labels)
     roles = {"response": response} | finder.companions(response) | coordinates
     finder.check_complete(roles)
     return roles
@@ -82,22 +68,19 @@ class RoleFinder:
             name = getattr(self.data.variables, role)
             if role == "storm" and name in source.dataset.dims and name not in source.dataset:
                 continue
-            if label := self.find(role, COORDINATES[role]):
+            if label := self.find(role):
                 roles[role] = label
             elif name:
                 raise self._no_such(f"variables.{role}", name)
         return roles
 
-    def response(self) -> Label | None:
-        return self.find("response", WAVE_HEIGHT)
-
     def only_variable(self, candidates: list[Label]) -> Label:
         """The last resort for a response."""
         if name := self.data.variables.response:
             raise self._no_such("variables.response", name)
-        if candidates and all(is_component(label, self.labels) for label in candidates):
+        if candidates and all(_is_component(label, self.labels) for label in candidates):
             raise component_error(candidates[0], self.name)
-        if len(candidates) == 1 and not is_well_known(candidates[0].name):
+        if len(candidates) == 1 and not names.is_well_known(candidates[0].name):
             self.messages.note(f"Read response from '{candidates[0].name}', the only variable.")
             return candidates[0]
         raise InputError(
@@ -108,16 +91,15 @@ class RoleFinder:
 
     def companions(self, response: Label) -> Roles:
         """The direction, and the variables to keep and to select by."""
-        unrelated = [v for v in self.labels if _is_about_another(v, response, self.labels)]
-        roles = {"direction": self.find("direction", _direction_names(response), unrelated)}
-        period = next(iter(_candidates(self.labels, PEAK_PERIOD)), None)
-        if self.data.keep is None and period and WAVE_HEIGHT.covers(response):
+        roles = {"direction": self.find("direction", response)}
+        period = next(iter(_candidates(self.labels, names.PEAK_PERIOD)), None)
+        if self.data.keep is None and period and names.WAVE_HEIGHT.covers(response):
             roles[f"{KEEP}tp"] = period
             self.messages.note(f"Kept the peak period, '{period.name}', with each peak.")
         for name in dict.fromkeys(self.data.keep or []):
             label = self._kept(name)
             if label and label not in (v for role, v in roles.items() if role != "direction"):
-                roles[_kept_role(label, label == period, roles)] = label
+                roles[f"{KEEP}tp" if label == period else _kept_role(label, roles)] = label
         for name in self.data.select:
             roles[SELECT + name] = self._named("select", name)
         return {role: label for role, label in roles.items() if label}
@@ -125,7 +107,7 @@ class RoleFinder:
     def check_complete(self, roles: Roles) -> None:
         """Refuse settings that name a variable which is not there, or cannot be the response."""
         if response := roles.get("response"):
-            if is_component(response, self.labels):
+            if _is_component(response, self.labels):
                 raise component_error(response, self.name)
             if response.flags and SELECT + response.flags not in roles:
                 self.messages.warn(
@@ -147,17 +129,21 @@ class RoleFinder:
             )
 
     def _kept(self, name: str) -> Label | None:
-        periods = _candidates(self.labels, PEAK_PERIOD) if name.lower() == "tp" else []
+        periods = _candidates(self.labels, names.PEAK_PERIOD) if name.lower() == "tp" else []
         return self._named("keep", name) or next(iter(periods), None)
 
-    def find(self, role: str, known: KnownNames, unrelated: Sequence[Label] = ()) -> Label | None:
+    def find(self, role: str, response: Label | None = None) -> Label | None:
+        """A direction is looked for as that of `response`."""
         settings = self.data.variables.model_dump(exclude_none=True)
         if role in settings:
             if label := self._named(f"variables.{role}", settings[role]):
                 self.messages.note(f"Read {role} from '{label.name}', as data.variables says.")
             return label
         taken = [label for name in settings.values() for label in labels_called(self.labels, name)]
-        free = [label for label in self.labels if label not in (*taken, *unrelated)]
+        free = [label for label in self.labels if label not in taken]
+        if response:
+            free = [label for label in free if not _is_about_another(label, response, self.labels)]
+        known = _direction_names(response) if response else names.OF_ROLE[role]
         if not (candidates := _candidates(free, known)):
             return None
         chosen = candidates[0]
@@ -195,12 +181,12 @@ def _direction_names(response: Label) -> KnownNames:
         for pattern, partner in _OWN_DIRECTION
         if re.search(pattern, response.key)
     )
-    if WAVE_HEIGHT.covers(response):
-        return WAVE_DIRECTION
-    if own and re.search(r"\d", response.key):
-        return KnownNames("", f"{own} {ANY_DIRECTION}")  # one of several heights or partitions
-    general = {"wind": _WIND_DIRECTION, "current": _CURRENT_DIRECTION}
-    known = general.get(subject_of(response) or "", KnownNames("", ANY_DIRECTION))
+    if names.WAVE_HEIGHT.covers(response):
+        return names.WAVE_DIRECTION
+    if own and re.search(r"\d", response.key):  # one of several heights or partitions
+        return KnownNames("", f"{own} {names.ANY_DIRECTION}")
+    general = {"wind": names.WIND_DIRECTION, "current": names.CURRENT_DIRECTION}
+    known = general.get(subject_of(response) or "", KnownNames("", names.ANY_DIRECTION))
     return KnownNames(known.standard_names, f"{own} {known.keys}")
 
 
@@ -228,12 +214,34 @@ def _candidates(labels: list[Label], known: KnownNames) -> list[Label]:
     return list(dict.fromkeys(by_standard or by_key))
 
 
-def _kept_role(label: Label, is_period: bool, roles: dict[str, Label | None]) -> str:
+def _kept_role(label: Label, roles: dict[str, Label | None]) -> str:
     """An output name that is a netCDF identifier, and is not yet in use."""
     name = re.sub(r"[^a-z0-9_]", "", label.key) + re.sub(r".*?(?:\.(\d+))?$", r"\1", label.name)
     name = name if name[:1].isalpha() else f"kept_{name}"
-    if is_period:
-        return f"{KEEP}tp"
     while name in _TAKEN.split() or KEEP + name in roles:
         name += "_kept"
     return KEEP + name
+
+
+def _is_component(label: Label, labels: list[Label]) -> bool:
+    """By the other component beside it, or by what the file calls it."""
+    partner = re.sub(r"[uv](?!ar)", lambda axis: "uv"[axis[0] == "u"], label.key)
+    if PERHAPS_COMPONENT.fullmatch(label.key) and any(other.key == partner for other in labels):
+        return True
+    # The name comes first: a speed worked out in xarray inherits the attributes of u.
+    for text in (label.key, label.standard_name, label.long_name):
+        words = " ".join(re.findall(r"[a-z]+", text.lower()))
+        # Not 'of eastward and northward wind'.
+        if _COMPONENT.search(words) and " and " not in words:
+            return True
+        if re.search("speed|spd|magnitude", words):
+            return False
+    return False
+
+
+def component_error(label: Label, file: str) -> InputError:
+    return InputError(
+        f"{file}: '{label.name}' is one component of a vector, whose extremes are not those of the "
+        "speed. Save the speed, hypot(u, v), and the direction 'from', degrees(arctan2(-u, -v)), "
+        "and name them in data.variables.response and .direction."
+    )

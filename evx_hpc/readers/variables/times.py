@@ -5,22 +5,20 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date, datetime
 from functools import cache
-from typing import Any
 
 import cftime
 import numpy as np
 import pandas as pd
 import xarray as xr
 from dateutil import parser  # type: ignore[import-untyped, unused-ignore]
-from numpy.typing import NDArray
 
 from evx_hpc.arrays import Floats, Ints
 from evx_hpc.config import Data
 from evx_hpc.data.calendar import EPOCH
-from evx_hpc.data.units import per_day
+from evx_hpc.data.units import parse_unit
 from evx_hpc.errors import InputError
 from evx_hpc.readers.formats.cells import NUMBER, distinct_cells, read_numbers
-from evx_hpc.readers.formats.netcdf import default_fill
+from evx_hpc.readers.formats.packing import packing_of
 from evx_hpc.readers.formats.source import Messages, Source
 from evx_hpc.readers.variables.names import Label, labels_of
 
@@ -66,15 +64,16 @@ def read_times(source: Source, label: Label | None, data: Data, messages: Messag
     if label is None or (data.variables.time and label.key in _PARTS[0]):
         return _from_parts(source, labels, messages)
     values = source.load(label.name)
+    first = next((v for v in values.flat if not pd.isna(v)), None) if values.dtype == "O" else None
     calendar = "proleptic_gregorian"
     days: Floats
     if values.dtype.kind == "M":
         days = (values - np.datetime64("1970-01-01")) / np.timedelta64(1, "D")
-    elif example := _first_cftime(values):
-        calendar, known = example.calendar, ~pd.isna(values)
+    elif isinstance(first, cftime.datetime):
+        calendar, known = first.calendar, ~pd.isna(values)
         days = np.full(values.shape, np.nan)
         days[known] = cftime.date2num(values[known], EPOCH, calendar)
-    elif " since " in label.units.lower():
+    elif parse_unit(label.units).origin:
         calendar = str(source.dataset[label.name].attrs.get("calendar", "standard")).lower()
         days = _from_offsets(source, label, calendar)
     elif (parsed := _from_text(source, label, labels, data.day_first)) is not None:
@@ -93,19 +92,16 @@ def _times(source: Source, label: Label, days: Floats, calendar: str) -> Times |
     return Times(variable, _SAME_CALENDAR.get(calendar, calendar))
 
 
-def _first_cftime(values: NDArray[Any]) -> Any:
-    if values.dtype.kind != "O":
-        return None
-    first = next((value for value in values.flat if not pd.isna(value)), None)
-    return first if isinstance(first, cftime.datetime) else None
-
-
 def _from_offsets(source: Source, label: Label, calendar: str) -> Floats:
     """CF's 'hours since 1950-01-01', by arithmetic: a date object for each value is too slow."""
-    unit, origin = re.split(" since ", label.units, maxsplit=1, flags=re.IGNORECASE)
+    unit = parse_unit(label.units)
     try:
-        in_a_day = per_day(unit)
-        start = _day_of_origin(origin, calendar)
+        # cftime skips what it cannot parse: an hour with no minutes, or the year of 01-01-1990.
+        if not (unit.per_day and unit.origin and (parts := _ORIGIN.fullmatch(unit.origin.strip()))):
+            raise ValueError(label.units)
+        day, hour, minutes, rest = parts.groups()
+        tidy = f"days since {day} {hour or 0}{minutes or ':00'}{rest or ''}"
+        start = float(cftime.date2num(cftime.num2date(0, tidy, calendar), EPOCH, calendar))
     except (KeyError, ValueError, TypeError) as error:
         raise InputError(
             f"{source.name}: '{label.name}' has units '{label.units}' in calendar '{calendar}', "
@@ -115,8 +111,8 @@ def _from_offsets(source: Source, label: Label, calendar: str) -> Floats:
     offsets = read_numbers(source, label.name).astype(float)
     # Beyond 9e18 lie numpy's not-a-time and netCDF's default fills for floats.
     unknown = np.abs(offsets) > 9e18
-    unknown |= offsets == (default_fill(source.dataset.variables[label.name]) or np.nan)
-    days: Floats = np.where(unknown, np.nan, offsets / in_a_day + start)
+    unknown |= offsets == (packing_of(source.dataset.variables[label.name]).default_fill or np.nan)
+    days: Floats = np.where(unknown, np.nan, offsets / unit.per_day + start)
     if (absurd := np.abs(days) > _LAST_DAY).any():
         index = int(np.argmax(absurd))
         raise InputError(
@@ -124,15 +120,6 @@ def _from_offsets(source: Source, label: Label, calendar: str) -> Floats:
             "date. Correct the value or the units."
         )
     return days
-
-
-def _day_of_origin(origin: str, calendar: str) -> float:
-    """cftime skips what it cannot parse: an hour with no minutes, or the year of 01-01-1990."""
-    if not (parts := _ORIGIN.fullmatch(origin.strip())):
-        raise ValueError(origin)
-    date, hour, minutes, rest = parts.groups()
-    tidy = f"days since {date} {hour or 0}{minutes or ':00'}{rest or ''}"
-    return float(cftime.date2num(cftime.num2date(0, tidy, calendar), EPOCH, calendar))
 
 
 def _from_parts(source: Source, labels: list[Label], messages: Messages) -> Times | None:

@@ -1,0 +1,158 @@
+"""The series as storm picking reads it: each tile is filled from the pieces that reach into it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import cftime
+import numpy as np
+
+from evx_hpc.arrays import Bools, Floats, Ints
+from evx_hpc.config.schema import Calibration
+from evx_hpc.data.calendar import EPOCH
+from evx_hpc.data.series import Series, Stretch, Tile
+from evx_hpc.readers.formats.source import Messages
+from evx_hpc.readers.selection import all_selected, calibrate
+from evx_hpc.readers.series.pieces import Piece
+from evx_hpc.readers.series.tiles import Tiling
+from evx_hpc.readers.variables.roles import KEEP, SELECT
+
+_SAME_DIRECTION = 2.0  # degrees
+
+
+@dataclass(frozen=True, eq=False)
+class PiecedSeries(Series):
+    pieces: list[Piece]  # those with the response first
+    reaches: Ints  # (2, pieces) the first and last row of each
+    roles: list[str]
+    tiling: Tiling
+    calibration: Calibration
+    example: str  # of a conflict; one for the whole series, so that all tiles say the same
+
+    def tiles(self) -> list[Tile]:
+        rows = [np.arange(*limits) for limits in self.tiling.ranges]
+        return [Tile(own, block) for block in self.tiling.blocks for own in rows]
+
+    def read(self, tile: Tile, *, extras: bool = True) -> Stretch:
+        roles = [role for role in self.roles if extras or role in ("response", "direction")]
+        values, messages = self.values(tile, roles)
+        return Stretch(
+            value=values["response"],
+            direction=values.get("direction"),
+            extras={r.removeprefix(KEEP): v for r, v in values.items() if r.startswith(KEEP)},
+            selected=all_selected(values) if any(r.startswith(SELECT) for r in roles) else None,
+            notes=messages.note_counts,
+            warnings=messages.warning_counts,
+        )
+
+    def values(self, tile: Tile, roles: list[str]) -> tuple[dict[str, Floats], Messages]:
+        """(rows, locations) for each role, and what reading them came across."""
+        merger, (first, last) = _Merger(self, tile, roles), self.reaches
+        if tile.rows.size:
+            for index in np.flatnonzero((first <= tile.rows[-1]) & (last >= tile.rows[0])):
+                merger.add(self.pieces[index])
+        values = {role: merger.of(role) for role in roles}
+        if self.calibration != Calibration():
+            self._calibrate(values["response"])
+        return values, merger.messages
+
+    def _calibrate(self, values: Floats) -> None:
+        """Cells that hold only zeros keep them, or the intercept would flood the land."""
+        if self.calibration.intercept == 0 or len(self.sites) == 1:
+            calibrate(values, self.calibration)
+            return
+        land = np.fmax.reduce(np.abs(values), axis=0, initial=0) == 0
+        zeros = values[:, land]
+        calibrate(values, self.calibration)
+        values[:, land] = zeros
+
+
+class _Merger:
+    """Fills one tile. Of conflicting values the larger is kept, with those that go with it."""
+
+    def __init__(self, series: PiecedSeries, tile: Tile, roles: list[str]) -> None:
+        self.series, self.tile, self.roles = series, tile, roles
+        self.messages, self._example = Messages(), series.example
+        self._values: dict[str, Floats] = {}
+        self._slack = np.full(tile.rows.size, np.nan)  # of the values so far; NaN if there are none
+
+    def of(self, role: str) -> Floats:
+        if role not in self._values:
+            shape = self.tile.rows.size, self.tile.locations.size
+            self._values[role] = np.full(shape, np.nan, dtype=np.float32)
+        return self._values[role]
+
+    def add(self, piece: Piece) -> None:
+        rows, columns = self.tile.rows, piece.columns[self.tile.locations]
+        start, stop = np.searchsorted(rows, [piece.rows[0], piece.rows[-1] + 1])
+        own = np.searchsorted(piece.rows, rows[start:stop])
+        held = piece.rows[own] == rows[start:stop]
+        at, sites = start + np.flatnonzero(held), np.flatnonzero(columns >= 0)
+        if not (at.size and sites.size and piece.fields.keys() & self.roles):
+            return
+        new = piece.read(self.roles, piece.steps[own[held]], columns[sites], self.messages)
+
+        def cells(rows: Ints) -> Any:
+            return rows if sites.size == columns.size else np.ix_(rows, sites)
+
+        again = ~np.isnan(self._slack[at])
+        fresh = ~again if again.any() else slice(None)
+        adds_only = "response" not in new
+        for role, values in list(new.items()):
+            whole = role not in self._values and values.shape == (rows.size, columns.size)
+            if whole and (adds_only or not again.any()):
+                self._values[role] = new.pop(role)  # the usual case, with no copy
+            else:
+                self.of(role)[cells(at[fresh])] = values[fresh]
+        slack = 0.0 if adds_only else piece.fields["response"].slack
+        if new and again.any():
+            repeated = {role: values[again] for role, values in new.items()}
+            self._reconcile(piece, repeated, cells(at[again]), at[again], slack)
+        self._slack[at] = np.fmax(self._slack[at], slack)
+
+    def _reconcile(
+        self, piece: Piece, new: dict[str, Floats], cells: Any, at: Ints, slack: float
+    ) -> None:
+        wins = loses = np.zeros(next(iter(new.values())).shape, dtype=bool)
+        if "response" in new:
+            old, value = self.of("response")[cells], new["response"]
+            differs = conflicts(old, value, slack + float(self._slack[at].max()))
+            wins = (differs & (value > old)) | (np.isnan(old) & ~np.isnan(value))
+            loses = (differs & (value < old)) | (np.isnan(value) & ~np.isnan(old))
+            self._report(piece, old, value, differs, at)
+            self.of("response")[cells] = np.fmax(old, value)
+        for role in (role for role in self.roles if role != "response"):
+            old, other = self.of(role)[cells], new.get(role, np.float32(np.nan))
+            if role == "direction":
+                apart = 180 - np.abs(180 - np.abs(old - other))
+                self.messages.warn(
+                    "Directions given twice for one time and place differ ({count} of them); the "
+                    "first was kept. Check that the files are of one record and one convention.",
+                    int(np.count_nonzero((apart > _SAME_DIRECTION) & ~wins & ~loses)),
+                )
+            self.of(role)[cells] = np.where(wins | (np.isnan(old) & ~loses), other, old)
+
+    def _report(self, piece: Piece, old: Floats, new: Floats, differs: Bools, at: Ints) -> None:
+        count = int(np.count_nonzero(differs))
+        both = int(np.count_nonzero(~np.isnan(old + new)))
+        self.messages.note("Merged values that were repeated and equal ({count}).", both - count)
+        if count and not self._example:
+            row, site = np.unravel_index(np.argmax(differs), differs.shape)
+            day = float(self.series.time[self.tile.rows[at[row]]])
+            self._example = example_of(
+                old[row, site], new[row, site], day, self.series.calendar, piece.name
+            )
+        self.messages.warn(
+            f"Values given twice for one time and place conflict ({{count}} of them, such as "
+            f"{self._example}); the larger was kept.",
+            count,
+        )
+
+
+def conflicts(old: Floats, new: Floats, slack: float) -> Bools:
+    """Where both are known, and differ by more than storing them can explain."""
+    return np.asarray(np.abs(new - old) > slack + 1e-5 * np.abs(new))
+
+
+def example_of(old: float, new: float, day: float, calendar: str, name: str) -> str:
+    moment = cftime.num2date(round(day * 86400), EPOCH.replace("days", "seconds"), calendar)
+    return f"{old:g} and {new:g} at {moment.strftime('%Y-%m-%d %H:%M')}, the latter in {name}"
