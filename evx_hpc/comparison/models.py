@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from evx_hpc.arrays import Bools, Floats, Ints, median_of_known
+from evx_hpc.data.sites import same_sites
 from evx_hpc.design.places import PlaceStatus, Position, locate
 from evx_hpc.diagnostics.held_out import HeldOutSetting, same_storms, storm_scores
 from evx_hpc.errors import InputError
@@ -154,9 +155,7 @@ def location_of(compared: ComparedModel, position: Position) -> int:
 
 
 def same_locations(one: ComparedModel, other: ComparedModel) -> bool:
-    both = one.model.peaks.sites, other.model.peaks.sites
-    ours, theirs = (np.array([sites.lon % 360, sites.lat]) for sites in both)
-    return ours.shape == theirs.shape and np.allclose(ours, theirs, 0, 1e-4, equal_nan=True)
+    return same_sites(one.model.peaks.sites, other.model.peaks.sites)
 
 
 def level_rows(models: Sequence[ComparedModel], position: Position) -> list[LevelRow]:

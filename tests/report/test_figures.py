@@ -316,7 +316,7 @@ def test_a_users_words_stay_text_and_unknown_units_are_said_to_be(tmp_path):
     assert r"$\nonsense$ <script> (units unknown)" in texts(drawn)
 
 
-def test_plates_are_saved_as_png_or_pdf_and_as_nothing_else(tmp_path):
+def test_charts_are_saved_as_png_or_pdf_and_as_nothing_else(tmp_path):
     maps = chart_of(inputs("transect"), "maximum-maps")
 
     for name in ("a.png", "a.pdf", "b.pdf"):
