@@ -20,6 +20,7 @@ from evx_hpc.pipeline.analysis import Analysis
 from evx_hpc.pipeline.folder import Folder, is_current
 from evx_hpc.pipeline.results import Reporting, Results
 from evx_hpc.readers import data_from_memory
+from evx_hpc.readers.classifying import classifier
 from evx_hpc.report.pages import ReportInput
 from evx_hpc.store.model_file import StoredModel, read_model, write_model
 from evx_hpc.store.peak_arrays import fingerprint
@@ -70,6 +71,7 @@ class Model:
         periods: Sequence[float] | float | None = None,
         *,
         quantiles: Sequence[float] | float | None = None,
+        at: float | None = None,
     ) -> xr.Dataset:
         """Return values, with no refit.
 
@@ -77,11 +79,12 @@ class Model:
             periods: Return periods in years. By default, those of the model's settings.
             quantiles: Probabilities at which to give the largest peak in each period. By default,
                 those of the model's settings.
+            at: The value of the trend's covariate, such as a year, whose climate is wanted.
 
         Returns:
             The content of return_values.nc, with levels in the units of the response.
         """
-        given = {"periods": periods, "quantiles": quantiles}
+        given = {"periods": periods, "quantiles": quantiles, "at": at}
         asked = {name: value for name, value in given.items() if value is not None}
         stored = self._stored.config.return_values.model_dump()
         settings = validate(ReturnValues, stored | asked, "return_values")
@@ -173,7 +176,7 @@ def fit(
     """
     reading = {"path": "(in memory)", "years": years} | dict(settings.get("data", {}))
     config = validate(Config, settings | {"data": reading}, "fit")
-    peaks = peaks_of(data_from_memory(data, config.data), config)
+    peaks = classifier(config)(peaks_of(data_from_memory(data, config.reading), config))
     resolved, mark = config.model_dump(mode="json", exclude_none=True), fingerprint(peaks)
     with threadpool_limits(1):
         fitted = fit_model(peaks, config)

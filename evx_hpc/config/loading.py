@@ -176,7 +176,14 @@ def _with_absolute_paths(config: Config, folder: Path, output: Path | None) -> C
     others = [str(absolute(each).resolve()) for each in config.dependence.compare]
     dependence = config.dependence.model_copy(update={"compare": others})
     results = str((output or absolute(config.output)).resolve())
-    return config.model_copy(update={"data": data, "dependence": dependence, "output": results})
+    moved: dict[str, Any] = {"data": data, "dependence": dependence, "output": results}
+    moved["populations"] = {
+        name: each.model_copy(update={"tracks": each.tracks and str(absolute(each.tracks))})
+        for name, each in config.populations.items()
+    }
+    if config.trend and config.trend.path:
+        moved["trend"] = config.trend.model_copy(update={"path": str(absolute(config.trend.path))})
+    return config.model_copy(update=moved)
 
 
 def _anchored(pattern: str, folder: Path) -> str:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
 from evx_hpc.config.kinds import (
     AnyCase,
@@ -38,6 +38,8 @@ _Neighbours = Annotated[
 ]
 
 ASKED_AFTERWARDS = {"iterations", "together", "compare"}  # no draw of a chain depends on these
+
+OTHER = "other"  # the population of the storms that match none
 
 StageName = Literal["threshold", "rate", "gp"]
 
@@ -119,7 +121,7 @@ class Calibration(Section):
 class Data(Section):
     path: Annotated[list[str], OneOrMore, Field(min_length=1)]
     sites: str | None = None  # for the dependence models
-    kind: Annotated[Literal["series", "peaks"] | None, AnyCase] = None
+    kind: Annotated[Literal["series", "peaks", "maxima"] | None, AnyCase] = None
     years: Positive | None = None
     variables: Variables = Variables()
     direction: Annotated[Literal["from", "to"] | None, AnyCase] = None
@@ -130,6 +132,39 @@ class Data(Section):
     calibration: Calibration = Calibration()
     valid_range: Limits | None = None
     keep: Annotated[list[str], OneOrMore] | None = None
+
+
+class Reading(Data):
+    """`data`, with what other sections need to be read from the same files."""
+
+    labels: dict[str, tuple[str, list[str]]] = {}  # by `label_name`: a variable, and its values
+
+
+class Population(Section):
+    """The conditions that a storm must all meet."""
+
+    select: dict[str, Annotated[list[Text], OneOrMore, Field(min_length=1)]] = {}
+    months: str | None = None
+    sector: str | None = None
+    tracks: str | None = None
+    radius: Annotated[float, Field(gt=0, le=20_000)] = 500.0  # km
+    hours: Annotated[float, Field(gt=0, le=24 * 30)] = 36.0
+    position: tuple[float, Annotated[float, Field(ge=-90, le=90)]] | None = None
+
+    @model_validator(mode="after")
+    def _has_a_condition(self) -> Self:
+        if not (self.select or self.months or self.sector or self.tracks):
+            raise ValueError("give tracks, select, months or sector")
+        return self
+
+
+def label_name(population: str, variable: str) -> str:
+    return f"label of {population}: {variable}"
+
+
+class Trend(Section):
+    covariate: Line = "year"
+    path: str | None = None
 
 
 class Storms(Section):
@@ -196,6 +231,7 @@ class ReturnValues(Section):
     periods: Periods = [10.0, 100.0, 10000.0]
     quantiles: Probabilities = [0.025, 0.5, 0.975]
     dissipation: bool = True
+    at: float | None = None
 
 
 class Bootstrap(Section):
@@ -251,6 +287,7 @@ class FitSettings(Section):
     threshold: Threshold = Threshold()
     cross_validation: CrossValidation = CrossValidation()
     penalties: Penalties = Penalties()
+    trend: Trend | None = None
     bias_correction: bool = True
     seed: Annotated[int, Field(ge=0)] = 1
 
@@ -271,6 +308,7 @@ class FitSettings(Section):
 class Config(FitSettings):
     data: Data
     storms: Storms = Storms()
+    populations: Annotated[dict[Line, Population], Field(max_length=8)] = {}
     bootstrap: Bootstrap = Bootstrap()
     return_values: ReturnValues = ReturnValues()
     report: bool = True
@@ -279,3 +317,42 @@ class Config(FitSettings):
     parallel: Parallel = Parallel()
     slurm: Slurm = Slurm()
     output: str = "results"
+
+    @field_validator("populations")
+    @classmethod
+    def _none_is_other(cls, populations: dict[str, Population]) -> dict[str, Population]:
+        if OTHER in populations:
+            raise ValueError(f"'{OTHER}' is the storms that match none; use another name")
+        return populations
+
+    @field_validator("return_values")
+    @classmethod
+    def _at_needs_a_trend(cls, settings: ReturnValues, others: ValidationInfo) -> ReturnValues:
+        if settings.at is not None and others.data.get("trend", True) is None:
+            raise ValueError("'at' needs a trend; add 'trend: {covariate: year}', or remove it")
+        return settings
+
+    @property
+    def covariate_in_data(self) -> str | None:
+        """The name of the trend's covariate, if it is a variable of the data."""
+        trend = self.trend
+        own = trend and not trend.path and trend.covariate.lower() != "year"
+        return trend.covariate if trend and own else None
+
+    @property
+    def reading(self) -> Reading:
+        labels = {
+            label_name(name, variable): (variable, values)
+            for name, population in self.populations.items()
+            for variable, values in population.select.items()
+        }
+        keep, covariate = self.data.keep, self.covariate_in_data
+        if covariate and covariate.lower() not in map(str.lower, keep or ()):
+            keep = [*(keep or ()), covariate]
+        return Reading.model_construct(**dict(self.data) | {"keep": keep, "labels": labels})
+
+    @property
+    def other_files(self) -> list[str]:
+        """Those that the peaks depend on, beside the data."""
+        paths = [population.tracks for population in self.populations.values()]
+        return [path for path in (*paths, self.trend and self.trend.path) if path]

@@ -2,15 +2,16 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
-from evx_hpc.arrays import Bools, Floats, Ints
+from evx_hpc.arrays import Bools, Floats, Ints, spans
 from evx_hpc.data.sites import Sites
 from evx_hpc.data.units import parse_unit
+from evx_hpc.data.yearly import YearlyCovariate
 from evx_hpc.errors import InputError
 
 ALMOST_A_YEAR = 0.99
@@ -67,6 +68,10 @@ class Visits:
 
     WHOLE: ClassVar[int] = 10_000
 
+    def at(self, index: Ints) -> Self:
+        entries = spans(self.offsets[index], self.count[index])
+        return type(self)(self.count[index], self.slot[entries], self.fraction[entries])
+
     @cached_property
     def offsets(self) -> Ints:
         """(peaks,) where each peak's visits begin."""
@@ -116,13 +121,16 @@ class Peaks:
     annual: bool = False  # whether they are the maxima of years, which then serve as the storms
     populations: tuple[str, ...] = ()  # the names of the kinds of storm, if any were declared
     population: Ints | None = None  # (peaks,) index into those
+    covariate: YearlyCovariate | None = None  # of a trend, if that is not the year itself
+    recorded: Floats | None = None  # (peaks,) the values before a trend was taken out of them
+    of_storms: int = 0  # the number of storms in the record, if these are only some of its peaks
     source: str = "the data"  # what to call the input in a message
     notes: tuple[str, ...] = ()  # what was read, chosen and assumed, a sentence each
     warnings: tuple[str, ...] = ()  # what the user should check, a sentence each
 
     @property
     def storms(self) -> int:
-        return int(self.storm[-1]) + 1
+        return self.of_storms or int(self.storm[-1]) + 1
 
     @property
     def years(self) -> Floats:
@@ -139,6 +147,35 @@ class Peaks:
         if self.population is None:
             return np.ones(index.size, bool)
         return np.asarray(self.population[index] == population)
+
+    @property
+    def as_recorded(self) -> Self:
+        if self.recorded is None:
+            return self
+        return replace(self, value=self.recorded, recorded=None)
+
+    def at(self, index: Ints) -> Self:
+        """Some of the peaks, in ascending order. Their storms keep their numbers."""
+        each = (
+            "value",
+            "storm",
+            "location",
+            "direction",
+            "season",
+            "time",
+            "population",
+            "recorded",
+        )
+        arrays = {name: getattr(self, name) for name in each}
+        return replace(
+            self,
+            **{name: array[index] for name, array in arrays.items() if array is not None},
+            extras={
+                name: replace(one, value=one.value[index]) for name, one in self.extras.items()
+            },
+            visits=self.visits and self.visits.at(index),
+            of_storms=self.storms,
+        )
 
     def angles(self, index: Ints) -> tuple[Floats | None, Floats | None]:
         """The season and direction of some of the peaks."""

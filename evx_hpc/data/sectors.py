@@ -1,11 +1,15 @@
 """Sectors of direction and runs of months: the sets over which return values are given."""
 
+import calendar
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from evx_hpc.arrays import Bools, Floats
+from evx_hpc.errors import InputError
+from evx_hpc.text import visible
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,14 @@ MONTHS = tuple(
         ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
     )
 )
+_DASH = re.compile(r"\s*[-\u2013]\s*")
+_DEGREES = re.compile(r"\d{1,3}(\.\d+)?", re.ASCII)
+_SECTORS = {arc.label.lower(): arc for arc in (ALL, *OCTANTS)}
+_MONTHS = {
+    name.lower(): arc
+    for arc, in_full in zip(MONTHS, calendar.month_name[1:], strict=True)
+    for name in (arc.label, in_full)
+}
 
 
 def slot_centres(slots: int) -> Floats:
@@ -59,3 +71,33 @@ def membership(angle: Floats | None, arcs: tuple[Arc, ...], count: int) -> Bools
             for arc in arcs
         ]
     )
+
+
+def sector_named(word: str) -> Arc:
+    if word.lower() in _SECTORS:
+        return _SECTORS[word.lower()]
+    ends = _DASH.split(word)
+    if len(ends) == 2 and all(_DEGREES.fullmatch(end) and float(end) <= 360 for end in ends):
+        start, end = map(float, ends)
+        if width := 360 if end - start == 360 else (end - start) % 360:
+            return Arc(f"{start:g}-{end:g}", start % 360, width)
+    raise InputError(
+        f"'{visible(word)}' is not a sector. Give all, one of N, NE, ... NW, or two different "
+        "directions from 0 to 360, clockwise, as in 200-290 or 315-45."
+    )
+
+
+def season_named(word: str) -> Arc:
+    if word.lower() == ALL.label:
+        return ALL
+    ends = _DASH.split(word.lower())
+    if len(ends) > 2 or not all(end in _MONTHS for end in ends):
+        raise InputError(
+            f"'{visible(word)}' is not a season. Give all, a month such as Jan, or a run of months "
+            "such as May-Aug or Nov-Feb."
+        )
+    first, last = _MONTHS[ends[0]], _MONTHS[ends[-1]]
+    if first == last:
+        return first
+    width = (last.start - first.start) % 360 + last.width
+    return Arc(f"{first.label}-{last.label}", first.start, width)

@@ -69,6 +69,7 @@ def sector_periods(storms: Floats, period: float) -> Floats:
 
 def _storms_a_year(model: FittedModel, request: Request, location: Ints) -> Floats:
     """(sectors, seasons): N at its lowest level, under the fit that gives the least."""
+    model = model.in_climate(request.climate)
     curves = Curves(model, location, request.sectors, request.seasons, request.dissipation)
     fits = (FittedCurves(curves, model.parameters(location, fit)) for fit in model.fits)
     tables = [fit.tail(fit.parameters) + fit.body + fit.visitors(fit.parameters) for fit in fits]

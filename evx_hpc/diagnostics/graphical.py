@@ -11,10 +11,9 @@ from typing import Self
 import numpy as np
 
 from evx_hpc.arrays import Floats, Ints
-from evx_hpc.data.peaks import SEASON_SLOTS
-from evx_hpc.data.sectors import Arc, bin_shares, membership, slot_centres
+from evx_hpc.data.sectors import Arc, bin_shares, membership
 from evx_hpc.marginal import pareto
-from evx_hpc.marginal.covariates.sample import exceeds
+from evx_hpc.marginal.covariates.sample import exceeds, season_years
 from evx_hpc.marginal.fitting.bias import Footprints
 from evx_hpc.marginal.intervals.ensemble import BOUNDS, bounds_of
 from evx_hpc.marginal.model import FittedModel
@@ -47,12 +46,14 @@ def realised_tails(
     A storm counts where it peaked.
     """
     here, domain = np.array([location]), model.domain
-    threshold, rate, shape, scale = (each[0] for each in model.parameters(here).fields)
+    parameters = model.parameters(here)
+    threshold, rate, shape, scale = (each[0] for each in parameters.fields)
     index, _, periodic = model.peaks_at(here)
     index = index[exceeds(model.peaks.value[index], threshold.ravel()[periodic])]
     season, direction = model.peaks.angles(index)
 
-    expected = rate * _years(model, location)[:, None]
+    years = season_years(model.peaks.exposure[location], domain.shape[1])
+    expected = rate * parameters.repeated(years)[:, None]
     rarest = np.minimum(1e-7 / np.maximum(expected, 1e-30), 0.5)
     low, high = threshold.min(), np.max(threshold + pareto.excess_at(rarest, shape, scale))
     # Close steps near the threshold, and ever wider ones to the far end of a heavy tail.
@@ -65,7 +66,7 @@ def realised_tails(
         curve = (
             above
             @ bin_shares(domain.centres("direction"), [sector])[0]
-            @ bin_shares(domain.centres("season"), [months])[0]
+            @ parameters.repeated(bin_shares(domain.centres("season"), [months])[0])
         )
         inside = membership(direction, (sector,), index.size)[0]
         inside &= membership(season, (months,), index.size)[0]
@@ -92,15 +93,6 @@ def realise(
         rarity = -np.log(np.maximum(expected / max(total, 1e-300), 1e-300))
         band = np.interp(-np.log(share), rarity, levels)
     return ranks, np.where(share < 1, band, np.nan), float(counts.mean())
-
-
-def _years(model: FittedModel, location: int) -> Floats:
-    """(seasons,) for which each bin of the year was observed at this location."""
-    seasons = model.domain.shape[1]
-    arcs = [Arc("", index * 360 / seasons, 360 / seasons) for index in range(seasons)]
-    share = bin_shares(slot_centres(SEASON_SLOTS), arcs)
-    years: Floats = share @ model.peaks.exposure[location] / share.sum(axis=1)
-    return years
 
 
 @dataclass(frozen=True)

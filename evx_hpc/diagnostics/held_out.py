@@ -23,7 +23,6 @@ from evx_hpc.marginal.covariates.sample import years_behind
 from evx_hpc.marginal.fitting.cross_validation import assign_folds
 from evx_hpc.marginal.fitting.procedure import Procedure, TooFewExceedances
 from evx_hpc.marginal.intervals.bootstrap import as_before
-from evx_hpc.marginal.local.fit import LocalFit
 from evx_hpc.marginal.model import Fit, FittedModel
 from evx_hpc.marginal.return_values.levels import Request, return_values
 from evx_hpc.marginal.spline_fit import SplineFit
@@ -47,7 +46,7 @@ class HeldOutSetting:
 
     @classmethod
     def among(cls, models: Sequence[FittedModel]) -> Self:
-        peaks, observed = models[0].peaks, models[0].observed
+        peaks, observed = models[0].peaks.as_recorded, models[0].observed
         picks = np.linspace(0, observed.size - 1, min(observed.size, MOST_LOCATIONS))
         years = float(np.median(peaks.years[observed]))
         angles: dict[str, Floats | None] = {"overall": None}
@@ -73,7 +72,7 @@ def storm_scores(
     procedure = None
     if not model.domain.local:
         procedure = Procedure.of(model.peaks, model.domain, model.ties, threshold_value)
-    job = replace(model, resamples=None), procedure, setting
+    job = replace(model, resamples=None, trend=None), procedure, setting
     folds = [done.value for done in mapper(_levels, job, range(FOLDS), "held-out score")]
     if not all(folds):
         return None
@@ -84,6 +83,7 @@ def storm_scores(
 
 
 def same_storms(one: Peaks, other: Peaks) -> bool:
+    one, other = one.as_recorded, other.as_recorded
     pairs = [(getattr(one, name), getattr(other, name)) for name in ("value", "storm", "location")]
     pairs += [(one.sites.lon, other.sites.lon), (one.sites.lat, other.sites.lat)]
     pairs += [(one.exposure, other.exposure)]
@@ -100,7 +100,7 @@ def _levels(
         kept = replace(model, peaks=_part(model.peaks, copies, model.observed))
         if kept.observed.size < model.observed.size:
             return {}
-        fits: list[Fit] = [fit.refitted(kept) for fit in model.fits if isinstance(fit, LocalFit)]
+        fits: list[Fit] = [fit.refitted(kept) for fit in model.fits]
     else:
         without = procedure.resampled(copies)
         try:
@@ -111,7 +111,8 @@ def _levels(
             ]
         except TooFewExceedances:
             return {}
-    model = replace(model, peaks=_part(model.peaks, copies, setting.locations), fits=tuple(fits))
+    kept_at = model.observed if procedure is None else setting.locations
+    model = replace(model, peaks=_part(model.peaks, copies, kept_at), fits=tuple(fits))
     if model.failures:
         return {}
     levels = {}
@@ -120,8 +121,13 @@ def _levels(
         if split not in model.domain:  # then it gives each set an equal share of the storms
             arcs, periods = (ALL,), periods / len(arcs)
         sectors, seasons = ((ALL,), arcs) if split == "season" else (arcs, (ALL,))
-        level = return_values(model, Request(tuple(periods), (), sectors, seasons, False)).level
-        level = level[setting.locations].reshape(setting.locations.size, len(arcs), -1)
+        request, seen = Request(tuple(periods), (), sectors, seasons, False), model.observed
+        level = np.full((len(model.peaks.sites), len(arcs), periods.size), np.nan)
+        seen = seen[np.isin(seen, setting.locations)]
+        level[seen] = return_values(model, request, chosen=seen).level.reshape(
+            seen.size, len(arcs), -1
+        )
+        level = level[setting.locations]
         levels[split] = np.repeat(level, len(SPLITS[split]) // len(arcs), axis=1)
     return levels
 
@@ -129,18 +135,7 @@ def _levels(
 def _part(peaks: Peaks, copies: Ints, locations: Ints) -> Peaks:
     """The peaks of the storms that are kept, at some locations, with their share of the record."""
     index = np.flatnonzero((copies[peaks.storm] > 0) & np.isin(peaks.location, locations))
-    season, direction = peaks.angles(index)
-    return Peaks(
-        value=peaks.value[index],
-        storm=peaks.storm[index],
-        location=peaks.location[index],
-        sites=peaks.sites,
-        exposure=peaks.exposure * copies.mean(),
-        direction=direction,
-        season=season,
-        response=peaks.response,
-        depth=peaks.depth,
-    )
+    return replace(replace(peaks, visits=None).at(index), exposure=peaks.exposure * copies.mean())
 
 
 def _scores(setting: HeldOutSetting, split: str, levels: Floats) -> Floats:

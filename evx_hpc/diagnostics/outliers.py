@@ -99,8 +99,13 @@ def _without_own_storm(
     A wild peak drags the tail of a small sample up after it, and so hides from the main fit.
     """
     found, peaks, fit = np.full((2, index.size), np.nan), model.peaks, model.central
-    if isinstance(fit, LocalFit):
-        changes = [fit.without_storm(model, peaks.location[i], peaks.storm[i]) for i in index]
+    if model.domain.local:
+        kinds = 0 * index if peaks.population is None else peaks.population[index]
+        changes = [
+            own.central.without_storm(own, peaks.location[i], peaks.storm[i])
+            for i, own in zip(index, (model.populations[kind] for kind in kinds), strict=True)
+            if isinstance(own.central, LocalFit)
+        ]
         found = np.array([fitted.shape, np.log(fitted.scale * (1 + fitted.shape))])
         return np.asarray(found + np.transpose(changes))
     if (table := fit.tables.get("gp")) is None:
@@ -115,7 +120,9 @@ def _without_own_storm(
 
 
 def _described(peaks: Peaks, index: int) -> str:
-    text = amount(peaks.value[index], peaks) + place(peaks.sites, peaks.location[[index]])
+    text = amount(peaks.as_recorded.value[index], peaks) + place(
+        peaks.sites, peaks.location[[index]]
+    )
     if peaks.time is not None and np.isfinite(peaks.time[index]):
         text += f" on {date_of(peaks.time[index], peaks.calendar)}"
     elif peaks.season is not None and np.isfinite(peaks.season[index]):

@@ -49,7 +49,7 @@ class Residuals:
         parameters = model.parameters(locations, fit.uncorrected())
         index = np.flatnonzero(np.isin(peaks.location, locations, kind="table"))
         row = np.searchsorted(locations, peaks.location[index])
-        periodic = domain.periodic_bin(*peaks.angles(index), index.size)
+        periodic = domain.periodic_bin(peaks, index)
         threshold, shape, scale = (
             field.reshape(locations.size, -1)[row, periodic]
             for field in (parameters.threshold, parameters.shape, parameters.scale)

@@ -201,7 +201,7 @@ def _expected_counts(residuals: Residuals, groups: Groups) -> Floats:
     """(regions, parts) exceedances in the time observed."""
     model = residuals.model
     years = model.peaks.exposure[residuals.locations].reshape(residuals.locations.size, 12, -1)
-    in_month = bin_shares(model.domain.centres("season"), MONTHS)
+    in_month = residuals.parameters.repeated(bin_shares(model.domain.centres("season"), MONTHS))
     in_octant = bin_shares(model.domain.centres("direction"), OCTANTS)
     expected = years.mean(axis=2)[..., None] * (in_month @ residuals.parameters.rate @ in_octant.T)
     table = np.zeros((groups.areas.shape[1], len(groups.arcs) + 1))

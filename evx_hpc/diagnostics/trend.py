@@ -10,18 +10,17 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtri
 
-from evx_hpc.arrays import Bools, Floats, Ints
-from evx_hpc.data.calendar import months_since_1970
+from evx_hpc.arrays import Floats, Ints
 from evx_hpc.diagnostics.residuals import DRAWS, Residuals, chance_of_maximum, ratio
 from evx_hpc.diagnostics.verdict import FALSE_ALARMS, State, Verdict, amount
+from evx_hpc.marginal.trend.record import DatedPeaks, months_of
 
 verdict = partial(Verdict, "trend", "Trend over the years")
 
 FEWEST_YEARS = 8
 MOST_STEPS = 128  # a longer record is cut into this many runs of years
 NEGLIGIBLE_SIZE, NEGLIGIBLE_NUMBER = 0.03, 0.15  # relative changes over the whole record
-GAP_PEAKS = 6.0  # peaks expected in a run of empty months, above which it is taken for a gap
-COMPLETE = 0.98  # share of the months
+DETECTED = 3.4  # standard errors: a change that the test finds about four times in five
 
 
 def check_trend(residuals: Residuals, random: np.random.Generator) -> Verdict:
@@ -32,7 +31,7 @@ def check_trend(residuals: Residuals, random: np.random.Generator) -> Verdict:
             "The peaks have no dates, so a trend cannot be looked for.",
             "If the data hold times, name them in 'data.variables.time'.",
         )
-    record = DatedPeaks(residuals, months_since_1970(peaks.time[residuals.index], peaks.calendar))
+    record = RegionalRecord(residuals, months_of(peaks, residuals.index))
     if record.years_with_storms < FEWEST_YEARS:
         return verdict(
             State.UNCHECKED,
@@ -45,8 +44,12 @@ def check_trend(residuals: Residuals, random: np.random.Generator) -> Verdict:
         record.of_counts(1.0 * residuals.above),
     ]
     significant = _permutation_chance(tested, random) <= FALSE_ALARMS["trend"]
-    growth = record.of_values(peaks.value[residuals.index]).change
-    relative = growth / np.mean(abs(peaks.value[residuals.index]))
+    sizes, usual = (
+        record.of_values(peaks.value[residuals.index]),
+        np.mean(abs(peaks.value[residuals.index])),
+    )
+    growth, relative, modelled = sizes.change, sizes.change / usual, residuals.model.trend
+    significant[1:] &= not (modelled or peaks.annual)  # the model's own rate may follow the years
     change = np.array([relative, tested[1].change, tested[2].change])
     # Missing time of share m, all at one end of the record, mimics a change of up to 6 m.
     least_number = NEGLIGIBLE_NUMBER + 6 * record.undated
@@ -66,8 +69,11 @@ def check_trend(residuals: Residuals, random: np.random.Generator) -> Verdict:
         blind += f"in number above {least_number:.0%} would count."
         return verdict(
             State.PASSED,
-            f"No trend is both beyond chance and large enough to matter. From {record.span}, "
-            f"{sentence(0, 0)}, and {sentence(1, 0)}.{blind if record.undated > 0.02 else ''}",
+            f"No trend{' beyond that of the model' * bool(modelled)} is both beyond chance and "
+            f"large enough to matter. From {record.span}, {sentence(0, 0)}"
+            f"{f', and {sentence(1, 0)}' * (not peaks.annual)}. This record would probably have "
+            f"shown a change in size of {DETECTED * sizes.error[0] / usual:.0%}, but not one much "
+            f"smaller.{blind if record.undated > 0.02 and not peaks.annual else ''}",
         )
     # The whole basin is named if it shows the trend, and otherwise the worst region.
     found = [
@@ -78,9 +84,9 @@ def check_trend(residuals: Residuals, random: np.random.Generator) -> Verdict:
     return verdict(
         State.ATTENTION,
         f"From {record.span}, {', and '.join(found)}. That is beyond chance, and the model "
-        "assumes a steady climate.",
-        "Check whether the instrument, or the winds behind the hindcast, changed. Fit the early "
-        "and the late years apart with 'data.period', and design for the severer. If a list of "
+        f"{'does not hold it in its trend' if modelled else 'assumes a steady climate'}.",
+        "Check whether the instrument, or the winds behind the hindcast, changed; 'data.period' "
+        "can leave out years. If the change is real, set 'trend: {covariate: year}'. If a list of "
         "peaks has gaps, give the time truly observed in 'data.years'.",
     )
 
@@ -102,6 +108,14 @@ class Yearly:
     def change(self) -> Floats:
         """(columns,) of the mean departure over the record, by weighted least squares."""
         return ratio(np.sum(self.lever * self.total, 0), np.sum(self.lever**2 * self.weight, 0))
+
+    @property
+    def error(self) -> Floats:
+        """(columns,) the standard error of that change, from the scatter of the years."""
+        left = self.total - self.change * self.lever * self.weight
+        years = np.maximum(np.count_nonzero(self.weight, axis=0) - 2, 1)
+        variance = ratio(left**2, self.weight).sum(axis=0) / years
+        return np.sqrt(ratio(variance, np.sum(self.lever**2 * self.weight, axis=0)))
 
     def statistic(self, order: Ints) -> Floats:
         """(orders, columns) the standardised slope, with the years put in each order."""
@@ -133,66 +147,33 @@ def _permutation_chance(tested: list[Yearly], random: np.random.Generator) -> Fl
     return chance
 
 
-class DatedPeaks:
-    """The dated peaks, tabulated by location, year and month."""
+class RegionalRecord:
+    """The dated peaks, summed over each region and year."""
 
     def __init__(self, residuals: Residuals, months: Floats) -> None:
-        self.dated = np.isfinite(months)
-        month = np.floor(months[self.dated] + 1e-9).astype(np.intp)
-        first, last = month.min() // 12, month.max() // 12
-        self.span = f"{1970 + first} to {1970 + last}"
-        self.shape = (residuals.locations.size, last - first + 1, 12)
-        self.key = residuals.row[self.dated] * 12 * self.shape[1] + month - 12 * first
-        self.areas = residuals.areas[:, residuals.region]
-        self.count = self._table(np.ones(months.size))
-        self.years_with_storms = np.count_nonzero(self.count.sum(axis=(0, 2)))
         exposure = residuals.model.peaks.exposure[residuals.locations]
-        years = exposure.reshape(len(exposure), 12, -1).mean(axis=2)
-        self.observed, undated = _observed_months(self.count, years)
-        self.undated = min(float(undated.mean() + 1 - self.dated.mean()), 1.0)
+        self.peaks = DatedPeaks.of(months, residuals.row, exposure)
+        self.span = f"{self.peaks.years[0]} to {self.peaks.years[-1]}"
+        self.areas = residuals.areas[:, residuals.region]
+        self.years_with_storms = np.count_nonzero(self.peaks.count.sum(axis=(0, 2)))
+        self.undated = min(float(self.peaks.undated.mean() + 1 - self.peaks.dated.mean()), 1.0)
 
     def of_values(self, values: Floats) -> Yearly:
         """Given the times of the peaks, so gaps play no part."""
-        total = self._table(values)
-        usual = self._usual(total, self.count)
-        return Yearly(self._by_year(total - usual), self._by_year(self.count))
+        total = self.peaks.table(values)
+        usual = self._usual(total, self.peaks.count)
+        return Yearly(self._by_year(total - usual), self._by_year(self.peaks.count))
 
     def of_counts(self, counted: Floats) -> Yearly:
-        count = self._table(counted) * self.observed
-        usual = self._usual(count, 1.0 * self.observed)
+        count = self.peaks.table(counted) * self.peaks.observed
+        usual = self._usual(count, 1.0 * self.peaks.observed)
         return Yearly(self._by_year(count - usual), self._by_year(usual))
-
-    def _table(self, values: Floats) -> Floats:
-        flat = np.bincount(self.key, values[self.dated], int(np.prod(self.shape)))
-        return 1.0 * flat.reshape(self.shape)
 
     @staticmethod
     def _usual(total: Floats, weight: Floats) -> Floats:
         return weight * ratio(total.sum(axis=1, keepdims=True), weight.sum(axis=1, keepdims=True))
 
     def _by_year(self, table: Floats) -> Floats:
-        years = self.shape[1]
+        years = self.peaks.years.size
         starts = np.unique(np.arange(MOST_STEPS) * years // MOST_STEPS)
         return np.add.reduceat((self.areas @ table.sum(axis=2)).T, starts)
-
-
-def _observed_months(count: Floats, years: Floats) -> tuple[Bools, Floats]:
-    """Which months were observed, and the share of them that is missing time of unknown date.
-
-    `count` is (locations, years, 12) peaks, and `years` (locations, 12) each month's exposure.
-    """
-    locations = len(count)
-    rate = count.sum(axis=1) / np.maximum(years, 1)
-    expected = np.broadcast_to(rate[:, None], count.shape).reshape(locations, -1)
-    empty = count.reshape(locations, -1) == 0
-    # The first and last months may be partial, and nothing is known beyond them.
-    first, last = np.flatnonzero(~empty.all(axis=0))[[0, -1]]
-    inside = (np.arange(empty.shape[1]) > first) & (np.arange(empty.shape[1]) < last)
-
-    run = np.cumsum(~empty, axis=1) + (empty.shape[1] + 1) * np.arange(locations)[:, None]
-    missing = np.bincount(run.ravel(), (expected * empty).ravel())[run]
-    gappy = years.sum(axis=1) < COMPLETE * inside.sum()
-    observed = inside & ~(empty & (missing > GAP_PEAKS) & gappy[:, None])
-    observed = observed.reshape(count.shape) & (years > 0)[:, None]
-    undated = 1 - years.sum(axis=1) / np.maximum(observed.sum(axis=(1, 2)), 1)
-    return observed, np.maximum(undated, 0)

@@ -4,10 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from evx_hpc.arrays import Floats
 from evx_hpc.marginal.breaking import CEILING
 from evx_hpc.marginal.covariates.domain import Axis, Domain
 from evx_hpc.marginal.local.fit import LocalFit
+from evx_hpc.marginal.maxima import MaximaFit
 from evx_hpc.marginal.model import FittedModel
+from evx_hpc.marginal.trend.climate import Trend
 
 
 def covariates_in_words(domain: Domain) -> str:
@@ -15,27 +18,87 @@ def covariates_in_words(domain: Domain) -> str:
 
 
 def has_shape_prior(model: FittedModel) -> bool:
-    return isinstance(fit := model.central, LocalFit) and fit.settings.with_prior
+    if isinstance(fit := model.central.part(0), LocalFit):
+        return fit.settings.with_prior
+    return isinstance(fit, MaximaFit) and fit.with_prior
 
 
 def form_in_words(model: FittedModel) -> list[str]:
     """Sentences on which model this is, and on what it assumes."""
-    if not isinstance(fit := model.central, LocalFit):
-        return ["The model is the smooth one of the paper.", *restrictions_in_words(model.domain)]
-    sentences = ["Each location has a tail of its own, less the noise that its neighbours reveal."]
-    sentences *= model.observed.size > 1
-    if fit.settings.with_prior:
+    if not model.domain.local:
+        sentences = ["The model is the smooth one of the paper."]
+        return sentences + restrictions_in_words(model.domain) + trend_in_words(model)
+    observed, sentences = model.observed.size, []
+    if model.peaks.annual:
+        sentences.append(
+            "The annual maxima follow a GEV. A T-year level is exceeded by one storm in T years on "
+            "average, and so lies a little above the 1 - 1/T quantile of the maximum."
+        )
+    if names := model.peaks.populations:
+        sentences.append(f"The populations {_listed(names)} are fitted apart, and their rates add.")
+    if observed > 1:
+        sentences.append(
+            "Each location has a tail of its own, less the noise that its neighbours reveal."
+            if model.central.corrected or not model.peaks.annual
+            else "Each location is fitted alone."
+        )
+    if has_shape_prior(model):
         sentences.append(
             "The shape has a prior for waves and winds; 'form.shape_prior: false' removes it."
         )
-    if limited := np.count_nonzero(np.isfinite(fit.tail.ceiling)):
-        where = f" at {limited:,} of {model.observed.size:,} locations" * (model.observed.size > 1)
+    if limited := np.count_nonzero(np.isfinite(model.central.ceilings(model, model.observed))):
+        where = f" at {limited:,} of {observed:,} locations" * (observed > 1)
         sentences.append(f"Levels are kept under {CEILING:g} of the water depth{where}.")
+    return sentences + trend_in_words(model)
+
+
+def trend_in_words(model: FittedModel) -> list[str]:
+    """A sentence for each population, on the change from one end of the covariate to the other."""
+    if not (trend := model.trend):
+        return []
+    low, high, many = trend.fitted.min(), trend.fitted.max(), model.observed.size > 1
+    sentences, units = [], f" {model.peaks.response.units}".rstrip()
+    for number, name in enumerate(model.peaks.populations or [""]):
+        found = trend.slope[:, number].any(axis=1)
+        slopes = np.concatenate([trend.slope[..., None], trend.limits], axis=-1)[:, number]
+        size, rate = (high - low) * np.median(slopes[found] if found.any() else slopes, axis=0)
+        changes = "the peaks change by " + (
+            _percentages(size)
+            if trend.relative
+            else "{:+.3g}{} ({:+.3g} to {:+.3g})".format(size[0], units, *size[1:])
+        )
+        changes += f", and their number by {_percentages(rate)}" * (not model.peaks.annual)
+        outcome = "the data show none"
+        if found.any():
+            outcome = (
+                f"the data show one{f' at {found.sum():,} of {found.size:,} locations' * many}"
+            )
+        sentences.append(
+            f"Trend{f' of {name}' * bool(name)}: {outcome}. As {trend.covariate.name} goes from "
+            f"{low:g} to {high:g}, {'typically ' * many}{changes}."
+        )
     return sentences
+
+
+def climate_in_words(trend: Trend, climate: tuple[float, ...]) -> str:
+    name, (low, high) = trend.covariate.name, (min(climate), max(climate))
+    which = f"are for the climate in which {name} is {low:g}"
+    if len(climate) > 1:
+        which = f"hold on average over {len(climate)} years, as {name} goes from {climate[0]:g} to {climate[-1]:g}"
+    return f"The values {which}." + " That is extrapolated." * trend.is_extrapolated((low, high))
+
+
+def _percentages(log_changes: Floats) -> str:
+    return "{:+.0%} ({:+.0%} to {:+.0%})".format(*np.expm1(log_changes))
 
 
 def threshold_in_words(model: FittedModel, value: float | None) -> str:
     """To follow the word 'threshold'. `value` is that of the settings."""
+    if model.peaks.annual:
+        return "not needed"
+    if names := model.peaks.populations:
+        each = zip(names, model.populations, strict=True)
+        return "; ".join(f"{name}: {threshold_in_words(own, value)}" for name, own in each)
     fit = model.central
     if fit.probability is None:
         return f"of {value:g}"

@@ -11,9 +11,12 @@ import numpy as np
 
 from evx_hpc.arrays import ArrayRows, Bools, Floats, Ints, spans, stable_order
 from evx_hpc.data.peaks import Peaks
+from evx_hpc.marginal import pareto
 from evx_hpc.marginal.covariates.domain import Domain
 from evx_hpc.marginal.fitting.cross_validation import LookupTable
 from evx_hpc.marginal.likelihoods.threshold import Ties
+from evx_hpc.marginal.trend.climate import Trend
+from evx_hpc.smoothing.solver import Status
 
 GROUP_BINS = 8192
 
@@ -46,7 +49,10 @@ class Resamples(ArrayRows):
 
 @dataclass(frozen=True)
 class Parameters:
-    """Each is (..., locations, seasons, directions)."""
+    """Each is (..., locations, seasons, directions).
+
+    The seasons are repeated for each population, and those for each climate of a design life.
+    """
 
     threshold: Floats  # u
     rate: Floats  # rho: exceedances a year in the bin
@@ -67,6 +73,16 @@ class Parameters:
     def each(self, change: Callable[..., Floats]) -> Self:
         return type(self)(*map(change, self.fields))
 
+    def at_rate(self, rate: float) -> Self:
+        """The same curves, from the threshold that is exceeded at this rate."""
+        excess = pareto.excess_at(rate / self.rate, self.shape, self.scale)
+        scale = self.scale + self.shape * excess
+        return type(self)(self.threshold + excess, np.full_like(excess, rate), self.shape, scale)
+
+    def repeated(self, shares: Floats) -> Floats:
+        """(sets, seasons) shares of the year, for every repeat of the seasons."""
+        return np.tile(shares, self.rate.shape[-2] // shares.shape[-1])
+
 
 @dataclass(frozen=True)
 class Members:
@@ -83,7 +99,7 @@ class Members:
 
 @dataclass(frozen=True)
 class Fit(ABC):
-    """The model at one setting of the threshold: a `LocalFit`, or the paper's `SplineFit`."""
+    """The model at one setting of the threshold: a `LocalFit`, the paper's `SplineFit` or another."""
 
     probability: float | None  # of not exceeding the threshold; None if that was given as a value
 
@@ -101,6 +117,25 @@ class Fit(ABC):
     @abstractmethod
     def corrected(self) -> bool:
         """Whether it is corrected for bias."""
+
+    def part(self, population: int) -> "Fit":
+        return self
+
+    def overall_shapes(self, model: "FittedModel", locations: Ints) -> Floats:
+        """(locations, n): the shapes that are judged for plausibility."""
+        return self.parameters(model, locations).shape.reshape(locations.size, -1)
+
+    def is_simpler(self, model: "FittedModel") -> Bools:
+        """(observed locations,) where the data could not support the whole model."""
+        return np.zeros(model.observed.size, bool)
+
+    def ceilings(self, model: "FittedModel", locations: Ints) -> Floats:
+        """(locations,) the level that the depth lets nothing pass."""
+        return np.full(locations.size, np.inf)
+
+    def refitted(self, model: "FittedModel") -> Self:
+        """To the peaks of another model, with the same smoothing. Only a local fit can be."""
+        raise NotImplementedError
 
     def uncorrected(self) -> Self:
         """Without any correction that departs on purpose from the best fit."""
@@ -125,17 +160,54 @@ class Fit(ABC):
         """Each is (members, locations, seasons, directions), in single precision."""
 
 
+Refit = tuple[Status, Floats, Floats]
+"""One resample's status, and its rows of `Resamples.coefficients` and `Resamples.centre`."""
+
+Resampler = Callable[[Fit, Ints], Refit]
+"""Repeats a fit, given how often a resample draws each storm."""
+
+
 @dataclass(frozen=True)
 class FittedModel:
     """Everything that a return value needs."""
 
-    peaks: Peaks  # as modelled: rounded or unknown angles are completed
+    peaks: Peaks  # as modelled: rounded or unknown angles are completed, and any trend is out
     domain: Domain
     ties: Ties
     fits: tuple[Fit, ...]  # by rising threshold; more than one in a threshold ensemble
     resamples: Resamples | None = None
     flags: Ints | None = None  # (locations,) flags that the fit raised; None from format 1
     focus: Ints | None = None  # the only locations that will be asked for; None for any
+    trend: Trend | None = None
+    climate: tuple[float, ...] = ()  # values of its covariate, to average over; none for the middle
+
+    def in_climate(self, climate: tuple[float, ...]) -> Self:
+        return self if climate == self.climate else replace(self, climate=climate)
+
+    @cached_property
+    def populations(self) -> tuple[Self, ...]:
+        """The model of each population alone, with no resamples; or else just this one."""
+        if self.peaks.population is None:
+            return (self,)
+        return tuple(self._population(number) for number in range(self.peaks.population_count))
+
+    def _population(self, number: int) -> Self:
+        own = self.peaks.at(np.flatnonzero(self.peaks.population == number))
+        present = np.bincount(own.location, minlength=len(own.sites)) > 0
+        return replace(
+            self,
+            peaks=replace(own, population=None, populations=()),
+            domain=replace(self.domain, cell=np.maximum(present.cumsum() - 1, 0).astype(np.int32)),
+            fits=tuple(fit.part(number) for fit in self.fits),
+            resamples=None,
+            trend=self.trend and self.trend.of_population(number, present[self.observed]),
+        )
+
+    @property
+    def bins(self) -> int:
+        """How many a location's parameters have."""
+        climates = self.trend.distances(self.climate).size if self.trend and self.climate else 1
+        return climates * self.peaks.population_count * math.prod(self.domain.shape[1:])
 
     def focused_on(self, locations: Ints) -> Self:
         """The same model, which finds the peaks of these locations without sorting the others."""
@@ -155,18 +227,42 @@ class FittedModel:
             for failure in fit.failures
         ]
 
-    @property
+    @cached_property
     def observed(self) -> Ints:
         """The locations that have peaks. Nothing is reported elsewhere."""
         return np.flatnonzero(self._counts)
 
     def parameters(self, locations: Ints, fit: Fit | None = None) -> Parameters:
-        return (fit or self.central).parameters(self, locations)
+        """In the model's climate."""
+        return self.moved((fit or self.central).parameters(self, locations), locations)
+
+    def moved(
+        self, parameters: Parameters, locations: Ints, members: Members | None = None
+    ) -> Parameters:
+        """From the middle climate to the model's, by the trend of the fit or of each member."""
+        if not (self.trend and self.climate):
+            return parameters
+        rows = np.searchsorted(self.observed, locations)
+        slopes = self.trend.slope[rows]
+        if members:
+            slopes = self.trend.member_slopes(rows, members.seed, members.index)
+        return Parameters(*self.trend.moved(parameters.fields, slopes, self.climate))
+
+    def moved_peaks(self, index: Ints) -> tuple[Floats, Floats | float]:
+        """Some peaks in the first of the model's climates, and how many each then stands for."""
+        peaks = self.peaks
+        if not (self.trend and self.climate):
+            return peaks.value[index], 1.0
+        population = 0 if peaks.population is None else peaks.population[index]
+        slopes = self.trend.slope[np.searchsorted(self.observed, peaks.location[index]), population]
+        distance = self.trend.distances(self.climate)[0]
+        value = self.trend.resized(peaks.value[index], slopes[:, 0] * distance)
+        return value, self.trend.rate_factor(slopes[:, 1], distance)
 
     def groups(self, locations: Ints | None = None, most_bins: int = GROUP_BINS) -> list[Ints]:
         """The observed locations, in groups small enough for their curves to stay in cache."""
         locations = self.observed if locations is None else locations
-        bins = locations.size * math.prod(self.domain.shape[1:])
+        bins = locations.size * self.bins
         return np.array_split(locations, min(math.ceil(bins / most_bins), locations.size))
 
     def peaks_at(self, locations: Ints) -> tuple[Ints, Ints, Ints]:
@@ -177,7 +273,7 @@ class FittedModel:
         first, count = bounds[locations], bounds[locations + 1] - bounds[locations]
         row = np.repeat(np.arange(locations.size), count)
         index = order[spans(first, count)]
-        return index, row, self.domain.periodic_bin(*self.peaks.angles(index), index.size)
+        return index, row, self.domain.periodic_bin(self.peaks, index)
 
     @cached_property
     def _counts(self) -> Ints:
@@ -202,7 +298,7 @@ def averaged(parameters: Parameters, seasons: Floats, directions: Floats) -> Flo
     """
 
     def summed(field: Floats) -> Floats:
-        return seasons @ (field @ directions.T)
+        return parameters.repeated(seasons) @ (field @ directions.T)
 
     weight = np.maximum(parameters.rate, 1e-30)
     rate = summed(weight)

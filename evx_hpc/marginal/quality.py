@@ -10,7 +10,6 @@ from evx_hpc.marginal import pareto
 from evx_hpc.marginal.breaking import BREAKING, wave_depths
 from evx_hpc.marginal.covariates.sample import exceeds
 from evx_hpc.marginal.fitting.cross_validation import PENALTY_RANGE
-from evx_hpc.marginal.local.fit import LocalFit
 from evx_hpc.marginal.local.spacings import Ranked
 from evx_hpc.marginal.model import Fit, FittedModel, Parameters
 from evx_hpc.marginal.spline_fit import stage_words
@@ -42,6 +41,7 @@ class Quality(IntFlag):
     BREAKING_LIMIT = 128
     WIDE_INTERVAL = 256
     SIMPLER_MODEL = 512
+    EXTRAPOLATED_CLIMATE = 1024
 
 
 MEANINGS = {
@@ -66,6 +66,8 @@ MEANINGS = {
     "{where}. The record says too little about the tail: use a longer one.",
     Quality.SIMPLER_MODEL: "The peaks could not support the whole model{where}, so the tail is "
     "borrowed from other locations, or is the same for every sector and month.",
+    Quality.EXTRAPOLATED_CLIMATE: "The climate asked for lies outside that of the record{where}, "
+    "so the trend is extrapolated. Nothing in the data shows that it will hold.",
 }
 
 
@@ -80,11 +82,15 @@ def location_quality(model: FittedModel, chosen: Ints | None = None) -> Ints:
     In a threshold ensemble, a flag on any one fit counts.
     """
     flags = np.full(len(model.peaks.sites), Quality.NO_DATA, np.int16)
+    extrapolated = bool(
+        model.trend and model.climate and model.trend.is_extrapolated(model.climate)
+    )
     for locations in model.groups(chosen):
         monthly = model.peaks.exposure[locations].reshape(locations.size, 12, -1).mean(axis=2)
         found = [
             (Quality.SHORT_RECORD, monthly.mean(axis=1) < SHORTEST_SOUND_RECORD),
             (Quality.UNOBSERVED_MONTHS, monthly.min(axis=1) < monthly.max(axis=1) / 20),
+            (Quality.EXTRAPOLATED_CLIMATE, np.full(locations.size, extrapolated)),
             *(each for fit in model.fits for each in _of_fit(model, fit, locations)),
         ]
         flags[locations] = np.bitwise_or.reduce([flag.value * present for flag, present in found])
@@ -93,16 +99,14 @@ def location_quality(model: FittedModel, chosen: Ints | None = None) -> Ints:
 
 
 def _of_fit(model: FittedModel, fit: Fit, locations: Ints) -> list[tuple[Quality, Bools]]:
-    parameters = model.parameters(locations, fit)
+    parameters = fit.parameters(model, locations)
     peak, row, periodic = model.peaks_at(locations)
     threshold = parameters.threshold.reshape(locations.size, -1)[row, periodic]
     exceedances = np.bincount(row, exceeds(model.peaks.value[peak], threshold))
     failed = np.asarray(bool(fit.failures) | np.isnan(parameters.scale).any(axis=(1, 2)))
     low, high = PLAUSIBLE_SHAPES
-    shape = parameters.shape
-    if isinstance(fit, LocalFit):  # the bins' shapes also make up for their unequal scales
-        shape = fit.tail.shape[model.domain.cell[locations], None, None]
-    implausible = ((shape < low) | (shape > high)).any(axis=(1, 2))
+    shape = fit.overall_shapes(model, locations)
+    implausible = ((shape < low) | (shape > high)).any(axis=1)
     return [
         (Quality.FIT_FAILED, failed),
         (Quality.FEW_EXCEEDANCES, exceedances < FEWEST_AT_A_LOCATION),
@@ -169,7 +173,8 @@ def flags_of_fit(model: FittedModel, ranked: Ranked) -> Ints:
     flags, observed = np.zeros(len(model.peaks.sites), np.int16), model.observed
     for locations in () if model.failures else model.groups():
         parameters = model.parameters(locations)
-        misfit = _misfit(parameters, ranked.at(np.searchsorted(observed, locations)))
+        own = ranked.at(np.searchsorted(observed, locations))
+        misfit = _misfit(parameters, own, model.peaks.annual)
         breaking = np.minimum(BREAKING * wave_depths(model.peaks, locations), 1e30)
         breaks = _rate_above(parameters, breaking[:, None])[:, 0] * JUDGED_PERIOD > 1
         flags[locations] = (
@@ -178,8 +183,7 @@ def flags_of_fit(model: FittedModel, ranked: Ranked) -> Ints:
             | Quality.IMPLAUSIBLE_SHAPE * _is_capped(model, locations)
         )
     for fit in model.fits:
-        if isinstance(fit, LocalFit):
-            flags[observed[fit.tail.borrowed | fit.unanchored]] |= Quality.SIMPLER_MODEL.value
+        flags[observed[fit.is_simpler(model)]] |= Quality.SIMPLER_MODEL.value
     return flags
 
 
@@ -195,7 +199,7 @@ def _is_capped(model: FittedModel, locations: Ints) -> Bools:
     return np.asarray(counts[0] >= FEWEST_AT_A_CAP + 2 * counts[1])
 
 
-def _misfit(parameters: Parameters, ranked: Ranked) -> Bools:
+def _misfit(parameters: Parameters, ranked: Ranked, annual: bool) -> Bools:
     """Whether too many peaks, or too few, are expected above the k-th largest.
 
     Under the model that expected number has a gamma distribution of shape k.
@@ -208,6 +212,8 @@ def _misfit(parameters: Parameters, ranked: Ranked) -> Bools:
     body = ranked.weight * (ranked.value <= threshold)
 
     def expected(level: Floats) -> Floats:
+        if annual:  # a year has one maximum, however many of its storms pass the level
+            return np.asarray(-ranked.years[:, None] * np.expm1(-_rate_above(parameters, level)))
         seen = np.einsum("lr,lrk->lk", body, ranked.value[..., None] >= level[:, None])
         return np.asarray(ranked.years[:, None] * _rate_above(parameters, level) + seen)
 

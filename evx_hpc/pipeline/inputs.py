@@ -14,6 +14,7 @@ from evx_hpc.parallel import Farm
 from evx_hpc.pipeline.folder import Folder
 from evx_hpc.pipeline.restart.journal import journalled, remove_journals
 from evx_hpc.readers import open_data
+from evx_hpc.readers.classifying import classifier
 from evx_hpc.readers.formats.files import find_files, first_bytes, sites_file
 from evx_hpc.store.peak_arrays import fingerprint
 from evx_hpc.store.peaks_file import read_peaks_file, write_peaks
@@ -21,6 +22,7 @@ from evx_hpc.store.provenance import Provenance, digest, provenance_of
 from evx_hpc.storms.picking import peaks_of
 
 HASHED_BYTES = 256 * 2**20
+_PATHS: dict[str, Any] = {"trend": {"path"}}  # it is a file's content that counts
 
 log = logging.getLogger("evx_hpc")
 
@@ -41,7 +43,8 @@ class Inputs:
         log.info("Reading the data.")
         config, path = self._config, self._folder.new_peaks
         with journalled(self._folder, "peaks", self.fingerprint, self._farm) as journal:
-            self.peaks = peaks_of(open_data(config.data), config, journal.map)
+            classified = classifier(config)
+            self.peaks = classified(peaks_of(open_data(config.reading), config, journal.map))
             write_peaks(path, self.peaks, self.provenance(fingerprint(self.peaks)))
         return path
 
@@ -71,7 +74,9 @@ class Inputs:
         peaks, config = provenance_of(self.peaks_file), self._config
         included = set(FitSettings.model_fields) - set(sections)
         unsaid = config.model_copy(update={"form": config.form.model_copy(update={"local": None})})
-        settings = unsaid.model_dump(mode="json", include=included, exclude_defaults=True)
+        settings = unsaid.model_dump(
+            mode="json", include=included, exclude=_PATHS, exclude_defaults=True
+        )
         local = config.asks_for_local if local is None else local
         return digest(peaks and peaks.key, settings | ({"local": True} if local else {}))
 
@@ -119,7 +124,18 @@ def input_fingerprint(config: Config) -> str:
     data = config.data.model_dump(mode="json", exclude={"path", "sites"}, exclude_defaults=True)
     if config.data.sites:
         data["sites"] = _content(sites_file(config.data.sites))
+    if classes := _classes(config):
+        data["classes"] = classes, [_content(Path(path)) for path in config.other_files]
     return digest(marks, data, config.storms.model_dump())
+
+
+def _classes(config: Config) -> list[Any]:
+    """The settings of `classifier`, but for their paths."""
+    each = config.populations.items()
+    classes: list[Any] = [(name, rules.model_dump(exclude={"tracks"})) for name, rules in each]
+    if config.trend and (config.trend.path or config.covariate_in_data):
+        classes.append(config.trend.covariate)
+    return classes
 
 
 def _content(path: Path) -> str:
@@ -134,10 +150,12 @@ def _stamp(path: Path) -> str:
 
 
 def _fit_settings(config: Config) -> dict[str, Any]:
-    return config.model_dump(include=set(FitSettings.model_fields), exclude={"form": {"local"}})
+    return config.model_dump(
+        include=set(FitSettings.model_fields), exclude={"form": {"local"}} | _PATHS
+    )
 
 
 def _reading(config: Config) -> tuple[Any, ...]:
     """What the peaks depend on, apart from the content of the data files."""
     names = [Path(path).name for path in config.data.path]
-    return config.storms, config.data.model_dump(exclude={"path"}), names
+    return config.storms, config.data.model_dump(exclude={"path"}), names, _classes(config)

@@ -3,6 +3,7 @@
 import logging
 import shlex
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from evx_hpc.config import Config
 from evx_hpc.config.schema import FitSettings, ReturnValues
 from evx_hpc.marginal.intervals.ensemble import Uncertainty, parameter_bounds
 from evx_hpc.marginal.quality import location_quality
-from evx_hpc.marginal.return_values.levels import Request, return_values
+from evx_hpc.marginal.return_values.levels import Request, population_levels, return_values
 from evx_hpc.pipeline.folder import Folder, remove
 from evx_hpc.pipeline.restart.request import LastCommand
 from evx_hpc.report.pages import Mark, ReportInput
@@ -42,14 +43,18 @@ class Results:
         model, ensemble = self._model, self.uncertainty.ensemble
         locations = parameter_locations(model)
         fit = model.parameters(locations)
+        fit = fit.at_rate(1.0) if model.peaks.annual else fit
         bounds = parameter_bounds(model, ensemble, locations, mapper) if ensemble else None
         return parameters_dataset(model, fit, bounds, location_quality(model), self.uncertainty)
 
     def return_values(
         self, mapper: Mapper = in_turn, settings: ReturnValues | None = None
     ) -> xr.Dataset:
-        request = Request.standard(settings or self._config.return_values, self._model.domain)
+        request = Request.standard(settings or self._config.return_values, self._model)
         values = return_values(self._model, request, self.uncertainty.ensemble, mapper)
+        if self._model.peaks.populations:
+            alone = population_levels(self._model, request, values.level, mapper)
+            values = replace(values, by_population=alone)
         return return_values_dataset(self._model, request, values, self.uncertainty)
 
     @property
@@ -58,7 +63,7 @@ class Results:
 
     @property
     def return_values_key(self) -> str:
-        return self._key(self._config.return_values.model_dump())
+        return self._key(self._config.return_values.model_dump(exclude_none=True))
 
     def share_fit_with(self, path: Path) -> bool:
         """Whether the file is from this fit, with whatever resamples."""

@@ -8,16 +8,17 @@ import xarray as xr
 
 from evx_hpc.arrays import Floats, Ints
 from evx_hpc.config import Config
-from evx_hpc.data.peaks import Peaks
+from evx_hpc.data.peaks import Peaks, Response
 from evx_hpc.data.sectors import Arc
 from evx_hpc.data.sites import Sites
 from evx_hpc.marginal.covariates.domain import PERIODIC, SPATIAL
-from evx_hpc.marginal.description import has_shape_prior
+from evx_hpc.marginal.description import climate_in_words, has_shape_prior
 from evx_hpc.marginal.intervals.ensemble import Uncertainty
 from evx_hpc.marginal.model import FittedModel, Parameters
 from evx_hpc.marginal.quality import Quality, warnings_about
 from evx_hpc.marginal.return_values.levels import Request, ReturnLevels
 from evx_hpc.marginal.stability import PERIOD, AtThreshold
+from evx_hpc.marginal.trend.climate import Trend
 from evx_hpc.store.cf import COORDINATES, in_units, on_sites, site_coordinates, time_step_of
 
 FLAGS = {
@@ -28,6 +29,7 @@ FLAGS = {
 LOCATION_FLAGS = FLAGS | {"long_name": "quality of the fit at this location; 0 is good"}
 SET_FLAGS = FLAGS | {"long_name": "quality of the values of this sector and season; 0 is good"}
 EXCEEDANCES = {"long_name": "number of peaks observed above the threshold", "units": "1"}
+LEADING = ("population", "direction", "season")  # the order of the parameters' dimensions
 PERIOD_ATTRIBUTES = {"long_name": "return period", "units": "year"}
 
 
@@ -50,6 +52,11 @@ def return_values_dataset(
             limit = values.bounds[..., column]
             variables[f"return_level{ending}"] = by_set(limit, ("period",), sites, about)
     coordinates = level_coordinates(request.periods, request.sectors, request.seasons, sites)
+    if values.by_population is not None:
+        alone = in_units(response, f"return level of {name}, of one population alone")
+        levels = np.moveaxis(values.by_population, -1, -2)
+        variables["population_level"] = by_set(levels, ("population", "period"), sites, alone)
+        coordinates |= _populations(model.peaks)
     if request.curve_periods:
         periods = np.array(request.curve_periods)
         coordinates["curve_period"] = ("curve_period", periods, PERIOD_ATTRIBUTES)
@@ -62,6 +69,9 @@ def return_values_dataset(
     coordinates["quantile"] = ("quantile", np.array(request.quantiles), meaning)
     about = _about_model("Return values", model, values.concerns, uncertainty)
     about["dissipation"] = "included" if request.dissipation and model.peaks.visits else "none"
+    if model.trend:
+        about["climate"] = climate_in_words(model.trend, request.climate)
+        about["trend_at"] = request.climate[0]
     return xr.Dataset(variables, coordinates, about)
 
 
@@ -97,25 +107,51 @@ def parameters_dataset(
     coordinates |= {name: (name, domain.centres(name), COORDINATES[name]) for name in periodic}
 
     def variable(values: Any, blank: Any, names: list[str], about: dict[str, Any]) -> xr.Variable:
-        sizes = spatial | {name: domain.centres(name).size for name in names}
+        sizes = spatial | {name: len(coordinates[name][1]) for name in names}
         shape = (np.prod([*spatial.values()], dtype=int), *values.shape[1:])
         everywhere = np.full(shape, blank, values.dtype)
         everywhere[places] = values
         arranged = xr.Variable(tuple(sizes), everywhere.reshape(tuple(sizes.values())), about)
-        return arranged.transpose(*reversed(names), ...)
+        return arranged.transpose(*(name for name in LEADING if name in names), ...)
 
     bin_size = float(np.prod([360 / domain.centres(name).size for name in periodic]))
-    variables = {}
+    variables, kinds = {}, _populations(model.peaks)
+    coordinates |= kinds
     for name, about in _about_parameters(model, periodic).items():
         unit = bin_size if name == "rate" else 1.0
-        variables[name] = variable(getattr(fit, name) / unit, np.nan, periodic, about)
+        variables[name] = variable(getattr(fit, name) / unit, np.nan, [*kinds, *periodic], about)
         if bounds:
             for row, (ending, described) in enumerate(_limits(about, uncertainty).items()):
                 limit = getattr(bounds, name)[row] / unit
-                variables[name + ending] = variable(limit, np.nan, periodic, described)
+                variables[name + ending] = variable(limit, np.nan, [*kinds, *periodic], described)
     variables["quality"] = variable(quality[locations], Quality.NO_DATA, [], LOCATION_FLAGS)
     about = _about_model("Extreme value parameters", model, quality, uncertainty)
+    if trend := model.trend:
+        rows = np.searchsorted(model.observed, locations)
+        for name, (values, described) in _trend_fields(trend, model.peaks.response).items():
+            variables[name] = variable(values[rows], np.nan, [*kinds], described)
+        about["climate"] = climate_in_words(trend, (trend.middle,))
     return xr.Dataset(variables, coordinates, about)
+
+
+def _populations(peaks: Peaks) -> dict[str, Any]:
+    coordinate = "population", list(peaks.populations), {"long_name": "kind of storm"}
+    return {"population": coordinate} if peaks.populations else {}
+
+
+def _trend_fields(trend: Trend, response: Response) -> dict[str, tuple[Floats, dict[str, Any]]]:
+    """Each slope and its limits, (observed locations, populations), with their attributes."""
+    each = f"for each unit of {trend.covariate.name}"
+    size = {"long_name": f"change in the logarithm of the peaks {each}", "units": "1"}
+    if not trend.relative:
+        size = in_units(response, f"change in the peaks {each}")
+    rate = {"long_name": f"change in the logarithm of the rate of storms {each}", "units": "1"}
+    fields = {}
+    for column, (name, about) in enumerate({"trend_size": size, "trend_rate": rate}.items()):
+        fields[name] = trend.slope[..., column], about
+        for side, (ending, described) in enumerate(_limits(about).items()):
+            fields[name + ending] = trend.limits[..., column, side], described
+    return fields
 
 
 def _by_location(model: FittedModel) -> bool:
@@ -127,6 +163,13 @@ def _by_location(model: FittedModel) -> bool:
 def _about_parameters(model: FittedModel, periodic: list[str]) -> dict[str, dict[str, Any]]:
     response = model.peaks.response
     per = "".join({"season": " per day", "direction": " per degree"}[name] for name in periodic)
+    if model.peaks.annual:  # a GEV's location is the threshold that is exceeded once a year
+        return {
+            "threshold": in_units(response, "location of the GEV distribution"),
+            "rate": {"long_name": "storms above the threshold per year", "units": "year-1"},
+            "shape": {"long_name": "shape of the GEV distribution", "units": "1"},
+            "scale": in_units(response, "scale of the GEV distribution"),
+        }
     return {
         "threshold": in_units(response, f"threshold of {response.long_name}"),
         "rate": {
@@ -222,7 +265,7 @@ def _about_model(
     if model.central.probability is not None:
         probabilities = [fit.probability for fit in model.fits]
         about["threshold_probability"] = probabilities if model.fits[1:] else probabilities[0]
-    about["model"] = "local" if model.domain.local else "smooth"
+    about["model"] = "maxima" if model.peaks.annual else "local" if model.domain.local else "smooth"
     about["shape_prior"] = "applied" if has_shape_prior(model) else "none"
     about["bias_correction"] = "applied" if model.central.corrected else "none"
     if model.resamples:

@@ -9,13 +9,18 @@ import h5py
 import numpy as np
 
 from evx_hpc.config.schema import Bootstrap, Config
+from evx_hpc.data.peaks import Peaks
+from evx_hpc.data.yearly import YearlyCovariate
 from evx_hpc.marginal.covariates.domain import AXES, Axis, Domain
 from evx_hpc.marginal.fitting.cross_validation import LookupTable
 from evx_hpc.marginal.likelihoods.threshold import Ties
 from evx_hpc.marginal.local.fit import LocalFit
 from evx_hpc.marginal.local.tail import Tail, TailSettings
+from evx_hpc.marginal.maxima import MaximaFit
 from evx_hpc.marginal.model import Fit, FittedModel, Parameters, Resamples
+from evx_hpc.marginal.populations import PopulationsFit
 from evx_hpc.marginal.spline_fit import STAGES, STANDARDISING_STAGES, SplineFit, StageFit
+from evx_hpc.marginal.trend.climate import Trend
 from evx_hpc.smoothing.bases import Margin
 from evx_hpc.smoothing.solver import Status
 from evx_hpc.store.atomic import replacing
@@ -27,6 +32,8 @@ TABLE_ARRAYS = ("penalties", "lack_of_fit", "status", "seconds", "rank", "coeffi
 RESAMPLE_ARRAYS = ("index", "status", "coefficients", "centre", "seconds", "rank")
 PARAMETERS = ("threshold", "rate", "shape", "scale")
 TAIL_ARRAYS = ("ceiling", "borrowed", "ends", "weights", "shape_quantiles", "error_share")
+GEV_ARRAYS = ("location", "scale", "shape", "shape_quantiles", "following", "simpler", "ceiling")
+TREND_ARRAYS = ("years", "slope", "estimate", "root", "limits")
 
 
 @dataclass(frozen=True)
@@ -84,6 +91,8 @@ def write_model(path: Path, stored: StoredModel) -> None:
             if fit is model.central:
                 file.update(group)  # links, so that the central fit is at the top level too
                 file.attrs.update(group.attrs)
+        if model.trend:
+            _write_trend(file.create_group("trend"), model.trend)
         if model.resamples:
             write_resamples(file.create_group("bootstrap"), model.resamples)
             file["bootstrap"].attrs["key"] = stored.resamples_key
@@ -92,13 +101,15 @@ def write_model(path: Path, stored: StoredModel) -> None:
 def read_model(path: Path) -> StoredModel:
     with opened(path) as (file, provenance):
         fits = file["thresholds"]
+        peaks = peaks_from(file["peaks"], file["peaks"].attrs["description"])
         model = FittedModel(
-            peaks=peaks_from(file["peaks"], file["peaks"].attrs["description"]),
+            peaks=peaks,
             domain=_read_domain(file["domain"]),
             ties=Ties(file["ties/value"][...], file["ties/hair"][...]),
             fits=tuple(_read_fit(fits[str(number)]) for number in range(len(fits))),
             resamples=read_resamples(file["bootstrap"]) if "bootstrap" in file else None,
             flags=file["doubts"][...] if "doubts" in file else None,
+            trend=_read_trend(file["trend"], peaks) if "trend" in file else None,
         )
         key = file["bootstrap"].attrs["key"] if model.resamples else ""
     return StoredModel(model, provenance, key)
@@ -127,18 +138,31 @@ def _write_fit(group: h5py.Group, fit: Fit) -> None:
         _write_table(group.create_group(f"cross_validation/{name}"), table)
     if isinstance(fit, LocalFit):
         _write_local(group, fit)
-        return
-    assert isinstance(fit, SplineFit)
-    group["bias"] = fit.bias
-    for name, stage in fit.stages.items():
-        group.update({f"{array}/{name}": getattr(stage, array) for array in STAGE_ARRAYS})
-        group[f"coefficients/{name}"].attrs["status"] = stage.status.value
+    elif isinstance(fit, PopulationsFit):
+        for number, part in enumerate(fit.parts):
+            _write_fit(group.create_group(f"populations/{number}"), part)
+        group["populations"].attrs["sizes"] = fit.sizes
+    elif isinstance(fit, MaximaFit):
+        group.update({f"gev/{name}": getattr(fit, name) for name in GEV_ARRAYS})
+        group["gev"].attrs.update(shape_prior=int(fit.with_prior), pooled=int(fit.pooled))
+    elif isinstance(fit, SplineFit):
+        group["bias"] = fit.bias
+        for name, stage in fit.stages.items():
+            group.update({f"{array}/{name}": getattr(stage, array) for array in STAGE_ARRAYS})
+            group[f"coefficients/{name}"].attrs["status"] = stage.status.value
 
 
 def _read_fit(group: h5py.Group) -> Fit:
     probability = attributes_of(group).get("threshold_probability")
     if "tail" in group:
         return _read_local(group, probability)
+    if parts := group.get("populations"):
+        each = tuple(_read_fit(parts[str(number)]) for number in range(len(parts)))
+        return PopulationsFit(probability, each, tuple(parts.attrs["sizes"].tolist()))
+    if gev := group.get("gev"):
+        arrays = {name: gev[name][...] for name in GEV_ARRAYS}
+        with_prior, pooled = bool(gev.attrs["shape_prior"]), bool(gev.attrs["pooled"])
+        return MaximaFit(None, **arrays, with_prior=with_prior, pooled=pooled)
     stages = {
         name: StageFit(
             status=Status(group[f"coefficients/{name}"].attrs["status"]),
@@ -179,6 +203,20 @@ def _read_local(group: h5py.Group, probability: float | None) -> LocalFit:
         bins=Parameters(**{name: group[f"bins/{name}"][...] for name in PARAMETERS}),
         unanchored=group["bins/unanchored"][...],
         table=_read_table(group.get("cross_validation/gp")),
+    )
+
+
+def _write_trend(group: h5py.Group, trend: Trend) -> None:
+    group.update({name: getattr(trend, name) for name in TREND_ARRAYS})
+    group.attrs.update(relative=int(trend.relative), freedom=trend.freedom)
+
+
+def _read_trend(group: h5py.Group, peaks: Peaks) -> Trend:
+    return Trend(
+        peaks.covariate or YearlyCovariate(),
+        relative=bool(group.attrs["relative"]),
+        freedom=float(group.attrs["freedom"]),
+        **{name: group[name][...] for name in TREND_ARRAYS},
     )
 
 

@@ -8,9 +8,10 @@ import numpy as np
 
 from evx_hpc.data.peaks import Excerpt, Extra, Peaks, Response, Visits
 from evx_hpc.data.sites import Sites
+from evx_hpc.data.yearly import YearlyCovariate
 from evx_hpc.store.provenance import digest
 
-OPTIONAL = ("direction", "season", "time")
+OPTIONAL = ("direction", "season", "time", "population", "recorded")
 VISIT_PARTS = ("count", "slot", "fraction")
 EXCERPT_PARTS = ("time", "value", "storm_level")
 
@@ -28,6 +29,8 @@ def arrays_of(peaks: Peaks) -> dict[str, Any]:
     arrays |= {name: extra.value for name, extra in peaks.extras.items()}
     if peaks.visits:
         arrays |= {f"visit_{part}": getattr(peaks.visits, part) for part in VISIT_PARTS}
+    if peaks.covariate:
+        arrays |= {"covariate_year": peaks.covariate.year, "covariate": peaks.covariate.value}
     if peaks.excerpt:
         arrays |= {f"excerpt_{part}": getattr(peaks.excerpt, part) for part in EXCERPT_PARTS}
     return {
@@ -51,7 +54,12 @@ def peaks_from(arrays: Mapping[str, Any], description: str) -> Peaks:
     if (location := about.get("excerpt_location")) is not None:
         parts = {part: arrays[f"excerpt_{part}"][...] for part in EXCERPT_PARTS}
         optional["excerpt"] = Excerpt(location, **parts)
+    if name := about.get("covariate"):
+        table = arrays["covariate_year"][...], arrays["covariate"][...]
+        optional["covariate"] = YearlyCovariate(name, *table)
     return Peaks(
+        annual=about.get("annual", False),
+        populations=tuple(about.get("populations", ())),
         value=arrays["hs"][...],
         storm=arrays["storm"][...],
         location=arrays["location_index"][...],
@@ -78,7 +86,13 @@ def fingerprint(peaks: Peaks) -> str:
 
 
 def _meaning(peaks: Peaks) -> dict[str, Any]:
-    return {
+    """What format 1 lacked is left out where it is absent, so that fingerprints stay the same."""
+    later = {
+        "annual": peaks.annual,
+        "populations": peaks.populations,
+        "covariate": peaks.covariate and peaks.covariate.name,
+    }
+    return {name: each for name, each in later.items() if each} | {
         "grid": peaks.sites.grid,
         "calendar": peaks.calendar,
         "response": _described(peaks.response),

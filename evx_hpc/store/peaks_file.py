@@ -19,6 +19,8 @@ DIMENSIONS = {
     "visit_slot": "visit",
     "visit_fraction": "visit",
     "water_depth": "location",
+    "covariate": "covariate_year",
+    "covariate_year": "covariate_year",
     "excerpt_time": "excerpt",
     "excerpt_value": "excerpt",
     "excerpt_storm_level": "excerpt",
@@ -39,6 +41,11 @@ def write_peaks(path: Path, peaks: Peaks, provenance: Provenance) -> None:
         "visit_slot": {"long_name": "month and direction bin visited"},
         "visit_fraction": {"long_name": "highest value there, over the peak", "units": "1e-4"},
         "water_depth": {"standard_name": "sea_floor_depth_below_sea_surface", "units": "m"},
+        "population": {
+            "long_name": "population of the peak, from 0: " + ", ".join(peaks.populations)
+        },
+        "covariate": {"long_name": "covariate of the trend"},
+        "covariate_year": {"long_name": "year of the covariate"},
     }
     if peaks.excerpt:
         where = {"location_index": np.int32(peaks.excerpt.location)}

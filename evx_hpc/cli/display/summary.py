@@ -27,7 +27,7 @@ MOST_FAILURES_LISTED = 20
 
 def summary(analysis: Analysis, values: xr.Dataset | None) -> str:
     model, config = analysis.model, analysis.config
-    lines = section("Data", describe_peaks(model.peaks))
+    lines = section("Data", describe_peaks(model.peaks.as_recorded))
     lines += section("Model", _describe_fit(model, config))
     lines += section("Resamples", _resamples(model, config))
     if values is None:
@@ -81,11 +81,6 @@ def _with_ending(lines: list[str], warnings: list[str], analysis: Analysis) -> s
 
 
 def _describe_fit(model: FittedModel, config: Config) -> list[str]:
-    if isinstance(central := model.central, LocalFit):
-        fit = central.tail.parameters.each(lambda field: field[:, None, None])
-    else:
-        fit = model.parameters(model.observed[:: 1 + model.observed.size // 500])
-    units = f" {model.peaks.response.units}".rstrip()
     lines = [f"Covariates: {covariates_in_words(model.domain)}.", *form_in_words(model)]
     if not model.domain.local and config.form.local is not False:
         why = why_not_local(model.peaks, config) or "it was fitted by an earlier release"
@@ -93,11 +88,29 @@ def _describe_fit(model: FittedModel, config: Config) -> list[str]:
     # Naming one covariate, even just to set its bins, leaves out the others.
     if unused := [name for name in varying_covariates(model.peaks) if name not in model.domain]:
         lines.append(f"In the data, but left out by 'covariates': {', '.join(unused)}.")
+    if not model.peaks.populations:
+        return lines + _describe_tail(model, config)
+    for name, own in zip(model.peaks.populations, model.populations, strict=True):
+        lines.append(f"{name}: {' '.join(_describe_tail(own, config)[:2])}")
+    return lines
+
+
+def _describe_tail(model: FittedModel, config: Config) -> list[str]:
+    if isinstance(central := model.central, LocalFit):
+        fit = central.tail.parameters.each(lambda field: field[:, None, None])
+    else:
+        fit = model.parameters(model.observed[:: 1 + model.observed.size // 500])
+    units = f" {model.peaks.response.units}".rstrip()
+    if model.peaks.annual:
+        gev = fit.at_rate(1.0)
+        return [
+            f"GEV location {span(gev.threshold)}{units}, scale {span(gev.scale)}{units}, shape {span(gev.shape)}."
+        ]
     rule = "as given"
     if central.probability is not None:
         rule = threshold_in_words(replace(model, fits=(central,)), None)
     rate = span(fit.rate.sum(axis=(1, 2)))
-    lines.append(f"Threshold {span(fit.threshold)}{units}, {rule}; exceeded {rate} times a year.")
+    lines = [f"Threshold {span(fit.threshold)}{units}, {rule}; exceeded {rate} times a year."]
     lines += _threshold_choice(model, config)
     if model.failures:
         lines.append("No GP shape or scale: the fit failed.")
@@ -156,7 +169,7 @@ def _headline(values: xr.Dataset, model: FittedModel) -> list[str]:
     levels = values["return_level"]
     if levels.isnull().all():
         return [f"{title}: none."]
-    lines = [title]
+    lines = [title, *indented(values.attrs.get("climate", ""))]
     if model.peaks.sites.dimensions:
         overall = levels.sel(sector="all", season="all")
         flagged = values["set_quality"].sel(sector="all", season="all") != 0
@@ -172,4 +185,20 @@ def _headline(values: xr.Dataset, model: FittedModel) -> list[str]:
         where = (f", {name} {values[name]:g}" for name in ("lon", "lat") if name in values.coords)
         lines.append(f"At the most severe location{''.join(where)}")
     table, notes = levels_table(values)
-    return [*lines, *table, *indented(values.attrs.get("intervals", "")), *notes]
+    return [
+        *lines,
+        *table,
+        *_deciding(values),
+        *indented(values.attrs.get("intervals", "")),
+        *notes,
+    ]
+
+
+def _deciding(values: xr.Dataset) -> list[str]:
+    """Which population has the highest level of its own, at one location."""
+    if "population_level" not in values:
+        return []
+    alone = values["population_level"].sel(sector="all", season="all").fillna(-np.inf)
+    highest = alone.idxmax("population")
+    each = (f"{one.item()} at {one['period'].item():.10g} years" for one in highest)
+    return indented(f"The population that decides is {', '.join(each)}.")

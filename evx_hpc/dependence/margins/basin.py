@@ -210,7 +210,7 @@ def _bins(basin: BasinEvents, model: FittedModel, random: np.random.Generator) -
         nearest = basin.peak[lacking, order[present[lacking][:, order].argmax(axis=1)]]
         own = random.choice(basin.peak[present[:, site], site], lacking.size)
         donor[lacking, site] = np.where(nearest >= 0, nearest, own)
-    bins = model.domain.periodic_bin(*model.peaks.angles(donor.ravel()), donor.size)
+    bins = model.domain.periodic_bin(model.peaks, donor.ravel())
     return bins.reshape(donor.shape)
 
 

@@ -28,8 +28,14 @@ SCATTERED_BINS = 48
 def choose_domain(peaks: Peaks, settings: FitSettings) -> Domain:
     """The domain that the settings ask for; by default, all the covariates that the data have."""
     form, wanted = settings.form, _wanted(peaks, settings.covariates)
-    if why_not_local(peaks, settings) is None:
+    if (why := why_not_local(peaks, settings)) is None:
         return _local_domain(peaks, wanted, settings)
+    if peaks.annual or peaks.populations:
+        what = "annual maxima" if peaks.annual else "'populations'"
+        raise InputError(
+            f"{peaks.source}: {why}, which asks for the smooth model of the paper, but that cannot "
+            f"fit {what}. Remove the setting."
+        )
     bins = _bin_counts(peaks, wanted)
     sizes = {name: (bins[name], _coefficients(name, wanted[name], bins[name])) for name in wanted}
     spatial = {name: sizes[name] for name in SPATIAL if name in sizes}
@@ -62,6 +68,7 @@ def why_not_local(peaks: Peaks, settings: FitSettings) -> str | None:
         if name in SPATIAL and name not in wanted:
             return f"'covariates' leaves out {name}, so locations must share their parameters"
     alone = peaks.location.min() == peaks.location.max()
+    alone &= not (peaks.annual or peaks.populations)
     if alone and settings.form.local is None and not settings.bias_correction:
         return "'bias_correction' is false, which at one site asks for maximum likelihood"
     return None

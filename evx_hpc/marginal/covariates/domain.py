@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from evx_hpc.arrays import Bools, Floats, Ints
+from evx_hpc.data.peaks import Peaks
 from evx_hpc.data.sectors import ALL, MONTHS, OCTANTS, Arc
 from evx_hpc.marginal import pareto
 from evx_hpc.smoothing import glam
@@ -98,10 +99,11 @@ class Domain:
     def seasons(self) -> tuple[Arc, ...]:
         return (ALL, *MONTHS) if "season" in self else (ALL,)
 
-    def periodic_bin(self, season: Floats | None, direction: Floats | None, count: int) -> Ints:
-        """The index of each of `count` peaks into the flattened (seasons, directions)."""
-        index = np.zeros(count, np.int32)
-        for name, angle in zip(PERIODIC, (season, direction), strict=True):
+    def periodic_bin(self, peaks: Peaks, chosen: Ints) -> Ints:
+        """The index of some peaks into the flattened (populations, seasons, directions)."""
+        known = peaks.population
+        index = np.zeros(chosen.size, np.int32) if known is None else known[chosen].astype(np.int32)
+        for name, angle in zip(PERIODIC, peaks.angles(chosen), strict=True):
             if name in self and angle is not None:
                 centres = self.centres(name)
                 nearest = np.floor((angle - centres[0]) * centres.size / 360 + 0.5).astype(np.int32)

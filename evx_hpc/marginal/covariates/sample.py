@@ -92,8 +92,9 @@ class Sample:
 def flat_bins(peaks: Peaks, domain: Domain) -> Ints:
     """(peaks,) the bin of each."""
     _, seasons, directions = domain.shape
-    periodic = domain.periodic_bin(peaks.season, peaks.direction, peaks.value.size)
-    return np.asarray(domain.cell[peaks.location] * np.int32(seasons * directions) + periodic)
+    periodic = domain.periodic_bin(peaks, np.arange(peaks.value.size, dtype=np.int32))
+    each = np.int32(peaks.population_count * seasons * directions)
+    return np.asarray(domain.cell[peaks.location] * each + periodic)
 
 
 def exceeds(value: Floats, threshold: Floats) -> Bools:

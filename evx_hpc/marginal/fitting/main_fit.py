@@ -9,6 +9,7 @@ import numpy as np
 
 from evx_hpc.config.schema import FitSettings
 from evx_hpc.data.peaks import Peaks, check_length
+from evx_hpc.data.yearly import YearlyCovariate
 from evx_hpc.errors import InputError
 from evx_hpc.marginal.covariates.binning import check_settings_alone, choose_domain
 from evx_hpc.marginal.covariates.domain import Domain
@@ -26,9 +27,12 @@ from evx_hpc.marginal.local.fit import fit_local, ranked_at
 from evx_hpc.marginal.local.spacings import Ranked
 from evx_hpc.marginal.local.tail import TailSettings
 from evx_hpc.marginal.local.window_search import choose_smoothing
+from evx_hpc.marginal.maxima import fit_maxima
 from evx_hpc.marginal.model import Fit, FittedModel
+from evx_hpc.marginal.populations import PopulationsFit
 from evx_hpc.marginal.quality import flags_of_fit
 from evx_hpc.marginal.spline_fit import SplineFit
+from evx_hpc.marginal.trend.regression import detrended, fit_trend
 from evx_hpc.tasks import Mapper, in_turn
 
 A_YEAR = 10  # exceedances at a location
@@ -37,7 +41,7 @@ HEAVY = 0.15  # a mean shape that seas, winds and currents seldom have
 FEWEST_ONCE_RAISED = 24  # exceedances at a location
 CLEARLY = 2.0  # standard errors
 
-FEWEST_STORMS = 20
+FEWEST_STORMS, FEWEST_MAXIMA = 20, 10
 ENSEMBLE_FITS = 5  # across a range of threshold probabilities
 
 
@@ -46,18 +50,34 @@ class ThresholdTooHighError(InputError):
 
 
 def fit_model(
-    peaks: Peaks, settings: FitSettings, mapper_for: Callable[[str], Mapper] = lambda _: in_turn
+    peaks: Peaks,
+    settings: FitSettings,
+    mapper_for: Callable[[str], Mapper] = lambda _: in_turn,
 ) -> FittedModel:
-    """Fit the model. `mapper_for(stage name)` runs that stage's lookup tables."""
+    """Fit the model. `mapper_for(stage name)` runs that stage's lookup tables.
+
+    Any trend is estimated first, and taken out of the peaks.
+    """
     check_settings_alone(peaks.source, settings)
     check_length(peaks.source, peaks.years.max())
     _check_storms(peaks, settings)
     domain = choose_domain(peaks, settings)
+    if peaks.annual and settings.threshold.model_dump(exclude_none=True):
+        raise InputError(f"{peaks.source}: annual maxima have no threshold. Remove 'threshold'.")
     peaks = complete_angles(peaks, domain, settings.seed)
+    covariate = peaks.covariate or YearlyCovariate()
+    trend = fit_trend(peaks, covariate, settings.bias_correction) if settings.trend else None
+    peaks = detrended(peaks, trend) if trend else peaks
     unpenalised = not domain.local and _is_unpenalised(domain, settings)
-    model = FittedModel(peaks, domain, Ties.of(peaks.value[: 0 if unpenalised else None]), ())
+    ties = Ties.of(peaks.value[: 0 if unpenalised else None])
+    model = FittedModel(peaks, domain, ties, (), trend=trend)
     ranked = ranked_at(model, model.observed)
-    if domain.local:
+    if peaks.annual:
+        with_prior, pooled = _has_prior(peaks, settings), settings.bias_correction
+        model = replace(model, fits=(fit_maxima(model, with_prior, pooled, settings.seed),))
+    elif peaks.populations:
+        model = replace(model, fits=_population_fits(model, settings, mapper_for))
+    elif domain.local:
         model = replace(model, fits=_local_fits(model, ranked, settings, mapper_for))
     else:
         model = _with_spline_fits(model, settings, mapper_for)
@@ -71,9 +91,7 @@ def _local_fits(
     probabilities = _probabilities(settings) or [None]
     if value is not None or probabilities[-1] is not None:
         _check_exceedances(peaks, ranked, probabilities[-1], value)
-    response, corrected = peaks.response, settings.bias_correction
-    suits = (response.is_wave_height or response.is_wind_speed) and peaks.value.min() >= 0
-    with_prior = bool(suits and corrected and settings.form.shape_prior)
+    with_prior, corrected = _has_prior(peaks, settings), settings.bias_correction
     fold, mapper = (
         assign_folds(peaks, settings.cross_validation.folds, settings.seed),
         mapper_for("gp"),
@@ -82,6 +100,23 @@ def _local_fits(
     search = partial(choose_smoothing, fold=fold, at_least=at_least, mapper=mapper)
     each = (TailSettings(p, value, with_prior, corrected, settings.seed) for p in probabilities)
     return tuple(fit_local(model, ranked, one, search, mapper) for one in each)
+
+
+def _population_fits(
+    model: FittedModel, settings: FitSettings, mapper_for: Callable[[str], Mapper]
+) -> tuple[Fit, ...]:
+    each = []
+    for name, own in zip(model.peaks.populations, model.populations, strict=True):
+        own = replace(own, peaks=replace(own.peaks, source=f"{own.peaks.source} ({name})"))
+        each.append(_local_fits(own, ranked_at(own, own.observed), settings, mapper_for))
+    sizes = tuple(own.observed.size for own in model.populations)
+    return tuple(PopulationsFit(p[0].probability, p, sizes) for p in zip(*each, strict=True))
+
+
+def _has_prior(peaks: Peaks, settings: FitSettings) -> bool:
+    response = peaks.response
+    suits = (response.is_wave_height or response.is_wind_speed) and peaks.value.min() >= 0
+    return bool(suits and settings.bias_correction and settings.form.shape_prior)
 
 
 def _check_exceedances(
@@ -152,7 +187,12 @@ def _told_of_raising(peaks: Peaks, usual: Fit, used: Fit) -> Peaks:
 
 
 def _check_storms(peaks: Peaks, settings: FitSettings) -> None:
-    if peaks.storms < FEWEST_STORMS:
+    if peaks.annual and peaks.storms < FEWEST_MAXIMA:
+        raise InputError(
+            f"{peaks.source}: too few years: {peaks.storms}, where a fit to annual maxima needs at "
+            f"least {FEWEST_MAXIMA}. Use a longer record, or the series that they came from."
+        )
+    if not peaks.annual and peaks.storms < FEWEST_STORMS:
         raise InputError(
             f"{peaks.source}: too few storms: {peaks.storms}, where a fit needs at least "
             f"{FEWEST_STORMS}. Use a longer record, or include smaller storms."

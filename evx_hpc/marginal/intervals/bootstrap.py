@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from evx_hpc.arrays import Floats, Ints
+from evx_hpc.arrays import Ints
 from evx_hpc.errors import RunError
 from evx_hpc.marginal.fitting.procedure import Procedure, Search, TooFewExceedances
 from evx_hpc.marginal.likelihoods.stage import CLOSE, Stage
 from evx_hpc.marginal.local.fit import LocalResampler
-from evx_hpc.marginal.model import Fit, FittedModel, Resamples
+from evx_hpc.marginal.maxima import MaximaResampler
+from evx_hpc.marginal.model import Fit, FittedModel, Refit, Resampler, Resamples
+from evx_hpc.marginal.populations import PopulationsResampler
 from evx_hpc.marginal.spline_fit import SplineFit, StageFit
 from evx_hpc.marginal.streams import storm_copies
 from evx_hpc.smoothing.solver import Status
@@ -22,9 +24,6 @@ if TYPE_CHECKING:
     from evx_hpc.config import Config
 
 MOST_FAILURES = 0.2  # share of the resamples
-
-Refit = tuple[Status, Floats, Floats]
-"""One resample's status, and its rows of `Resamples.coefficients` and `Resamples.centre`."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +50,7 @@ class SplineResampler:
 class StormBootstrap:
     """What every resample shares."""
 
-    resampler: SplineResampler | LocalResampler
+    resampler: Resampler
     fits: tuple[Fit, ...]
     storms: int
     seed: int
@@ -59,9 +58,14 @@ class StormBootstrap:
     @classmethod
     def of(cls, model: FittedModel, config: "Config") -> Self:
         peaks, choose = model.peaks, config.bootstrap.penalties == "choose"
-        resampler: SplineResampler | LocalResampler
-        if model.domain.local:
-            resampler = LocalResampler(replace(model, resamples=None))
+        bare = replace(model, resamples=None)
+        resampler: Resampler
+        if peaks.annual:
+            resampler = MaximaResampler(bare)
+        elif peaks.populations:
+            resampler = PopulationsResampler(tuple(map(LocalResampler, model.populations)))
+        elif model.domain.local:
+            resampler = LocalResampler(bare)
         else:
             procedure = Procedure.of(peaks, model.domain, model.ties, config.threshold.value)
             resampler = SplineResampler(procedure, Search.of(peaks, config) if choose else None)

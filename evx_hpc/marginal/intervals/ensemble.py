@@ -45,6 +45,9 @@ class Ensemble(Members):
 
     def parameters(self, model: FittedModel, locations: Ints) -> Parameters:
         """Each is (members, locations, seasons, directions), in single precision."""
+        return model.moved(self._in_the_middle_climate(model, locations), locations, self)
+
+    def _in_the_middle_climate(self, model: FittedModel, locations: Ints) -> Parameters:
         if len(model.fits) == 1:
             return model.central.member_parameters(model, locations, self)
         member = self.index % len(model.fits)
@@ -90,7 +93,9 @@ def parameter_bounds(
 
 def _at_locations(job: tuple[FittedModel, Ensemble], locations: Ints) -> Floats:
     model, ensemble = job
-    return np.array([bounds_of(field) for field in ensemble.parameters(model, locations).fields])
+    members = ensemble.parameters(model, locations)
+    members = members.at_rate(1.0) if model.peaks.annual else members
+    return np.array([bounds_of(field) for field in members.fields])
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,7 @@ from evx_hpc.marginal.local.tail import (
 from evx_hpc.marginal.local.threshold_weights import threshold_weights
 from evx_hpc.marginal.local.window_search import Scored, scored_rows
 from evx_hpc.marginal.local.windows import Smoothing, Standardised, Window, resampled_errors
-from evx_hpc.marginal.model import Fit, FittedModel, Members, Parameters, Resamples
+from evx_hpc.marginal.model import Fit, FittedModel, Members, Parameters, Refit, Resamples
 from evx_hpc.marginal.streams import storm_copies
 from evx_hpc.smoothing.solver import Status
 from evx_hpc.tasks import Mapper, in_turn
@@ -61,6 +61,16 @@ class LocalFit(Fit):
 
     def on_bins(self, model: FittedModel) -> Parameters:
         return self.bins.each(np.ravel)
+
+    def overall_shapes(self, model: FittedModel, locations: Ints) -> Floats:
+        """The bins' shapes also make up for their unequal scales, and so are not judged."""
+        return self.tail.shape[model.domain.cell[locations], None]
+
+    def is_simpler(self, model: FittedModel) -> Bools:
+        return self.tail.borrowed | self.unanchored
+
+    def ceilings(self, model: FittedModel, locations: Ints) -> Floats:
+        return self.tail.ceiling[model.domain.cell[locations]]
 
     def without_storm(self, model: FittedModel, location: int, storm: int) -> tuple[float, float]:
         """The change in one location's own xi and log nu if a storm is left out."""
@@ -113,7 +123,6 @@ class LocalFit(Fit):
         return found.each(lambda field: field.reshape(-1, rows.size, *shape))
 
     def refitted(self, model: FittedModel) -> Self:
-        """To the peaks of another model, with the same smoothing."""
         ranked = ranked_at(model, model.observed)
         fit = fit_local(model, ranked, self.settings, lambda _: self.table)
         return replace(self, tail=fit.tail, bins=fit.bins, unanchored=fit.unanchored)
@@ -194,7 +203,7 @@ class LocalResampler:
 
     model: FittedModel
 
-    def __call__(self, fit: Fit, copies: Ints) -> tuple[Status, Floats, Floats]:
+    def __call__(self, fit: Fit, copies: Ints) -> Refit:
         assert isinstance(fit, LocalFit)
         tail, settings = fit.tail, fit.settings
         spacings, weights = Spacings.of(self._ranked, tail.ends, copies), tail.weights

@@ -53,3 +53,17 @@ def posterior(estimate: Floats, variance: Floats, prior: Floats) -> tuple[Floats
     below = mass.cumsum(axis=1) - mass / 2
     chances = [NormalDist().cdf(score) for score in SCORES]
     return mass @ SHAPES, np.array([np.interp(chances, row, SHAPES) for row in below])
+
+
+def normal_scores(errors: Floats) -> Floats:
+    """From their ranks along the first axis, so that one stray resample cannot set a limit."""
+    count = len(errors)
+    scores = np.array([NormalDist().inv_cdf((k + 0.5) / count) for k in range(count)])
+    return scores[errors.argsort(axis=0).argsort(axis=0)]
+
+
+def at_scores(quantiles: Floats, score: Floats) -> Floats:
+    """(members, locations) shapes at these normal scores of each location's posterior."""
+    place = np.interp(score, SCORES, np.arange(SCORES.size))
+    below, row = np.minimum(place.astype(int), SCORES.size - 2), np.arange(len(quantiles))
+    return np.asarray(quantiles[row, below] + (place - below) * np.diff(quantiles)[row, below])

@@ -51,11 +51,11 @@ class Ranked(ArrayRows):
         least = value[np.arange(count.size), count - 1, None]
         value = np.maximum(value, least)
 
-        exposure, (season, direction) = peaks.exposure[locations], peaks.angles(peak.ravel())
+        exposure, (season, _) = peaks.exposure[locations], peaks.angles(peak.ravel())
         weight = present.astype(np.float32)
         if season is not None and np.ptp(exposure, axis=1).max() > 1e-6:
             weight *= _gap_weights(exposure, season.reshape(peak.shape), "season" in domain)
-        bins = domain.periodic_bin(season, direction, peak.size).reshape(peak.shape)
+        bins = domain.periodic_bin(peaks, peak.ravel()).reshape(peak.shape)
         distinct = np.count_nonzero(value > least, axis=1)
         return cls(unrounded(value), weight, peaks.storm[peak], bins, distinct, exposure)
 

@@ -1,7 +1,6 @@
 """One GP tail at each location, for all directions and seasons together."""
 
 from dataclasses import dataclass, replace
-from statistics import NormalDist
 
 import numpy as np
 
@@ -84,12 +83,9 @@ class Tail(ArrayRows):
         level = level * np.maximum(of_level, of_scale) / usual
         excess = self.scale * usual * np.exp(np.clip(level, -LARGEST_CHANGE, LARGEST_CHANGE))
         scores, quantiles = shape_prior.SCORES, self.shape_quantiles
-        score = _normal_scores(shape)
+        score = shape_prior.normal_scores(shape)
         if reflected:
-            place = np.interp(score, scores, np.arange(scores.size))
-            below, row = np.minimum(place.astype(int), scores.size - 2), np.arange(len(quantiles))
-            change = quantiles[row, below] + (place - below) * np.diff(quantiles)[row, below]
-            change -= self.shape
+            change = shape_prior.at_scores(quantiles, score) - self.shape
             drift = DRIFT + HEAVY_DRIFT * np.clip(self.shape, 0, 0.15) * (score > 0)
             change = np.sign(change) * np.hypot(change, drift * score)
         else:
@@ -103,13 +99,6 @@ class Tail(ArrayRows):
         rate, scale = self.rate * np.exp(span - PIVOT), excess / rise(shape, span)
         varied = Parameters(self.threshold + 0 * shape, rate, shape, scale)
         return under_ceiling(varied, self.ceiling)
-
-
-def _normal_scores(errors: Floats) -> Floats:
-    """From their ranks along the first axis, so that one stray resample cannot set a limit."""
-    count = len(errors)
-    scores = np.array([NormalDist().inv_cdf((k + 0.5) / count) for k in range(count)])
-    return scores[errors.argsort(axis=0).argsort(axis=0)]
 
 
 def fit_tail(

@@ -53,10 +53,12 @@ class Curves:
         peaks, domain = model.peaks, model.domain
         self.shape = (locations.size, len(sectors), len(seasons))
         self.sector_shares = bin_shares(domain.centres("direction"), sectors)
-        self.season_shares = bin_shares(domain.centres("season"), seasons)
+        repeats = model.bins // math.prod(domain.shape[1:])
+        self.season_shares = np.tile(bin_shares(domain.centres("season"), seasons), repeats)
         index, row, periodic = model.peaks_at(locations)
         season, direction = peaks.angles(index)
         years = years_behind(peaks.exposure[locations], row, season, "season" in domain)
+        value, stands_for = model.moved_peaks(index)
 
         sets = len(sectors) * len(seasons)
         peak, in_set = _own_sets(
@@ -72,13 +74,13 @@ class Curves:
             )
         # One entry for each peak and each set that it counts in.
         self.row, self.curve = row[peak], row[peak] * sets + in_set
-        self.bin = (row * math.prod(domain.shape[1:]) + periodic)[peak]
-        self.value, self.storm = peaks.value[index][peak], peaks.storm[index][peak]
-        self.fraction, self.per_year = fraction, weight / years[peak]
+        self.bin = (row * model.bins + periodic)[peak]
+        self.value, self.storm = value[peak], peaks.storm[index][peak]
+        self.fraction, self.per_year = fraction, weight * (stands_for / years)[peak]
         self.visiting = np.arange(peak.size) >= own
 
-        low = np.minimum.reduceat(peaks.value[index], starts_of(row))
-        high = np.maximum.reduceat(peaks.value[index], starts_of(row))
+        low = np.minimum.reduceat(value, starts_of(row))
+        high = np.maximum.reduceat(value, starts_of(row))
         for fit in (model.fits[0], model.fits[-1]):
             parameters = model.parameters(locations, fit)
             low = np.minimum(low, parameters.threshold.min(axis=(1, 2)))

@@ -1,15 +1,14 @@
 """Return values at every location, sector and season, with their intervals."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from evx_hpc.arrays import Floats, Ints
 from evx_hpc.data.sectors import ALL, Arc
-from evx_hpc.marginal.covariates.domain import Domain
+from evx_hpc.errors import InputError
 from evx_hpc.marginal.intervals.ensemble import ENSEMBLE_BINS, Ensemble, bounds_of
-from evx_hpc.marginal.local.fit import LocalFit
 from evx_hpc.marginal.model import FittedModel, Parameters
 from evx_hpc.marginal.quality import JUDGED_PERIOD, Quality, is_wide, location_quality, set_quality
 from evx_hpc.marginal.return_values.curves import Curves, FittedCurves
@@ -21,6 +20,11 @@ if TYPE_CHECKING:  # a worker has no need of pydantic
     from evx_hpc.config import schema
 
 CURVE_PERIODS = (1.0, 2.0, 5.0, 10.0, 20.0, 50.0, 100.0, 200.0, 500.0, 1e3, 2e3, 5e3, 1e4, 1e5)
+NO_TREND = (
+    "The model has no trend, so its levels are the same in every year. Leave out 'at' and 'life', "
+    "or fit again with 'trend: {covariate: year}'."
+)
+FURTHEST = 20  # times the range of a trend's covariate; a climate beyond that is a mistake
 
 
 @dataclass(frozen=True)
@@ -31,13 +35,30 @@ class Request:
     seasons: tuple[Arc, ...]
     dissipation: bool = True
     curve_periods: tuple[float, ...] = ()  # further periods, for all sectors and seasons together
+    climate: tuple[float, ...] = ()  # as in `FittedModel`
 
     @classmethod
-    def standard(cls, settings: "schema.ReturnValues", domain: Domain) -> Self:
-        """For every octant and month that the domain can tell apart."""
+    def standard(cls, settings: "schema.ReturnValues", model: FittedModel) -> Self:
+        """For every octant and month that the model can tell apart."""
         periods, quantiles = tuple(settings.periods), tuple(settings.quantiles)
-        along = tuple(sorted({*CURVE_PERIODS, *periods}))
-        return cls(periods, quantiles, domain.sectors, domain.seasons, settings.dissipation, along)
+        along, domain = tuple(sorted({*CURVE_PERIODS, *periods})), model.domain
+        sets, climate = (domain.sectors, domain.seasons), climate_at(model, settings.at)
+        return cls(periods, quantiles, *sets, settings.dissipation, along, climate)
+
+
+def climate_at(model: FittedModel, value: float | None) -> tuple[float, ...]:
+    """That of this value of the trend's covariate; by default, that of the record's last year."""
+    if model.trend is None:
+        if value is not None:
+            raise InputError(NO_TREND)
+        return ()
+    fitted, name = model.trend.fitted, model.trend.covariate.name
+    if value is not None and not abs(value - fitted.mean()) <= FURTHEST * np.ptp(fitted):
+        raise InputError(
+            f"'at' is {value:g}, but '{name}' runs only from {fitted.min():g} to {fitted.max():g} "
+            f"in the record. Give a value of '{name}' that is nearer to those."
+        )
+    return (float(fitted[-1]) if value is None else value,)
 
 
 @dataclass(frozen=True)
@@ -52,6 +73,7 @@ class ReturnLevels:
     set_quality: Ints  # (locations, sectors, seasons)
     quality: Ints  # (locations,)
     concerns: Ints  # (locations,) the same, with the flag that a model of format 1 only warns of
+    by_population: Floats | None = None  # as `population_levels` gives
 
 
 def return_values(
@@ -65,6 +87,7 @@ def return_values(
 
     With `chosen`, which are observed locations in ascending order, of those alone.
     """
+    model = model.in_climate(request.climate)
     groups = model.groups(chosen, ENSEMBLE_BINS) if ensemble else model.groups(chosen)
     reported = np.arange(len(model.peaks.sites)) if chosen is None else chosen
     shape = (reported.size, len(request.sectors), len(request.seasons))
@@ -79,6 +102,7 @@ def return_values(
     failed = quality & Quality.FIT_FAILED != 0
     levels[failed] = curve[failed] = np.nan
     concerns, judged = quality, model.flags is not None and not model.failures
+    judged &= not model.peaks.annual
     if model.flags is None:
         quality = quality & ~Quality.WIDE_INTERVAL.value
     return ReturnLevels(
@@ -91,6 +115,15 @@ def return_values(
         quality=quality,
         concerns=concerns,
     )
+
+
+def population_levels(
+    model: FittedModel, request: Request, together: Floats, mapper: Mapper = in_turn
+) -> Floats:
+    """(locations, sectors, seasons, periods, populations) of each alone, given the level of all."""
+    alone = replace(request, quantiles=(), curve_periods=())
+    levels = [return_values(own, alone, None, mapper).level for own in model.populations]
+    return np.minimum(np.stack(levels, axis=-1), together[..., None])
 
 
 def _at_locations(
@@ -127,9 +160,8 @@ def _at_locations(
     central = fits[(len(fits) - 1) // 2]
     exceedances, residuals = central.exceedances(), central.residual_sums()
     curve = np.concatenate([curve, curve_bounds], axis=-1)
-    if isinstance(fit := model.central, LocalFit):  # its tails stay under this but for the far end
-        ceiling = fit.tail.ceiling[model.domain.cell[locations], None, None]
-        values, curve = np.minimum(values, ceiling[..., None, None]), np.minimum(curve, ceiling)
+    ceiling = model.central.ceilings(model, locations)[:, None, None]
+    values, curve = np.minimum(values, ceiling[..., None, None]), np.minimum(curve, ceiling)
     quality = location_quality(model, locations)
     quality |= Quality.WIDE_INTERVAL.value * is_wide(curve[:, -1])
     return values[asked], curve[:, :-1], exceedances[asked], residuals[asked], quality

@@ -5,7 +5,9 @@ are exp(rate d) times as many. A response that can be negative, such as a level,
 size d instead. The model itself is fitted to the peaks as they would be in the middle climate.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -14,6 +16,7 @@ from evx_hpc.data.yearly import YearlyCovariate
 from evx_hpc.marginal.streams import Stream, generator
 
 CLIMATES = 5  # that stand for the years of a design life
+LARGEST_CHANGE = 10.0  # of a log rate, which a very distant climate could otherwise overflow
 
 
 @dataclass(frozen=True)
@@ -29,7 +32,7 @@ class Trend:
     limits: Floats  # (..., 2, 2) the lower and upper 95% limit of each slope
     freedom: float  # of Student's t, for the errors
 
-    @property
+    @cached_property
     def fitted(self) -> Floats:
         """(years,) the covariate over the record."""
         return self.covariate.of(self.years, "the record")
@@ -46,13 +49,37 @@ class Trend:
         """(observed locations,) where the data show a trend."""
         return np.asarray(self.slope.any(axis=(1, 2)))
 
+    def of_population(self, number: int, present: Bools) -> Self:
+        names = ("slope", "estimate", "root", "limits")
+        return replace(self, **{name: getattr(self, name)[present][:, [number]] for name in names})
+
     def distances(self, climate: tuple[float, ...]) -> Floats:
-        """From the middle, for a few equally likely climates with the mean and spread of these."""
+        """Of a few equally likely climates with the mean and spread of these; the central first."""
         values = np.array(climate) - self.middle
-        if values.size <= CLIMATES:
-            return values
-        few = np.quantile(values, (np.arange(CLIMATES) + 0.5) / CLIMATES)
-        return np.asarray(values.mean() + (few - few.mean()) * values.std() / (few.std() + 1e-30))
+        if values.size > CLIMATES:
+            few = np.quantile(values, (np.arange(CLIMATES) + 0.5) / CLIMATES)
+            values = values.mean() + (few - few.mean()) * values.std() / (few.std() + 1e-30)
+        return values[np.argsort(abs(values - values.mean()), kind="stable")]
+
+    def moved(
+        self, parameters: tuple[Floats, ...], slopes: Floats, climate: tuple[float, ...]
+    ) -> list[Floats]:
+        """The threshold, rate, shape and scale, with a repeat of the seasons for each climate."""
+        threshold, rate, shape, scale = parameters
+        seasons = rate.shape[-2] // slopes.shape[-2]
+        size, growth = (np.repeat(slopes[..., [k]], seasons, axis=-2) for k in (0, 1))
+        distances, each = self.distances(climate), []
+        for distance in distances:
+            change = (size * distance).astype(rate.dtype)
+            factor = (self.rate_factor(growth, distance) / distances.size).astype(rate.dtype)
+            wider = scale * np.exp(change) if self.relative else scale
+            each.append((self.resized(threshold, change), rate * factor, shape, wider))
+        return [np.concatenate(field, axis=-2) for field in zip(*each, strict=True)]
+
+    def rate_factor(self, slope: Floats, distance: float) -> Floats:
+        """Over the record's mean rate, which lies a little above that of its middle climate."""
+        exponent = slope * distance - slope**2 * self.fitted.var() / 2
+        return np.asarray(np.exp(np.clip(exponent, -LARGEST_CHANGE, LARGEST_CHANGE)))
 
     def resized(self, value: Floats, change: Floats) -> Floats:
         """A peak or a threshold, given the slope of the size times the distance."""

@@ -14,11 +14,11 @@ GAP_PEAKS = 6.0  # peaks expected in a run of empty months, above which it is ta
 COMPLETE = 0.98  # share of the months
 
 
-def months_of(peaks: Peaks) -> Floats:
-    """(peaks,) whole months since the start of the year 0; NaN where a peak has no date."""
+def months_of(peaks: Peaks, index: Ints | slice = slice(None)) -> Floats:
+    """Whole months since the start of the year 0, for some peaks; NaN where one has no date."""
     if peaks.time is None:
-        return np.full(peaks.value.size, np.nan)
-    return np.floor(months_since_1970(peaks.time, peaks.calendar) + 1e-9) + 12 * 1970
+        return np.nan * peaks.value[index]
+    return np.floor(months_since_1970(peaks.time[index], peaks.calendar) + 1e-9) + 12 * 1970
 
 
 @dataclass(frozen=True)

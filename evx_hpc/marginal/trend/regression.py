@@ -10,10 +10,12 @@ ramps give more equations than slopes, which are solved by the generalised metho
 1982). The errors come from the scatter of whole years, since the storms of one season are alike.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import fdtri, stdtrit
 
-from evx_hpc.arrays import Floats, Ints, quantile_of_each
+from evx_hpc.arrays import Bools, Floats, Ints, quantile_of_each
 from evx_hpc.data.peaks import Peaks
 from evx_hpc.data.yearly import YearlyCovariate
 from evx_hpc.errors import InputError
@@ -33,9 +35,9 @@ SHARPNESS = 3  # how soon a slope is kept whole, once it is beyond chance
 TABLE_ENTRIES = 200_000
 
 
-def fit_trend(peaks: Peaks, covariate: YearlyCovariate) -> Trend:
+def fit_trend(peaks: Peaks, covariate: YearlyCovariate, shrink: bool = True) -> Trend:
     """At each observed location, for each population."""
-    months, observed = months_of(peaks), np.unique(peaks.location)
+    months, observed = months_of(peaks), np.flatnonzero(np.bincount(peaks.location))
     years = _years(peaks, months)
     values = covariate.of(years, "the record")
     if np.ptp(values) == 0:
@@ -59,9 +61,25 @@ def fit_trend(peaks: Peaks, covariate: YearlyCovariate) -> Trend:
             covariance[rows, population], alike = _covariance(errors, calmest * (not peaks.annual))
             persistence += alike.tolist()
         if not peaks.annual:
-            covariance[rows, :, 1, 1] += (UNDATED_GAPS * record.undated / np.ptp(values))[:, None] ** 2
+            covariance[rows, :, 1, 1] += (UNDATED_GAPS * record.undated / np.ptp(values))[
+                :, None
+            ] ** 2
     freedom = max(years.size / 2 / float(np.median(persistence)), 4)
-    return _shrunk(covariate, years, relative, estimate, covariance, freedom)
+    slope = _shrunk(estimate, covariance, freedom) if shrink else estimate
+    margin = stdtrit(freedom, 0.975) * np.sqrt(np.diagonal(covariance, 0, -2, -1))
+    limits = np.minimum(estimate - margin, slope), np.maximum(estimate + margin, slope)
+    sizes, axes = np.linalg.eigh(covariance)
+    root = axes * np.sqrt(np.maximum(sizes, 0))[..., None, :] @ axes.mT
+    return Trend(covariate, years, relative, slope, estimate, root, np.stack(limits, -1), freedom)
+
+
+def detrended(peaks: Peaks, trend: Trend) -> Peaks:
+    """As they would have been in the middle climate."""
+    year = months_of(peaks).astype(np.intp) // 12
+    row = np.searchsorted(np.flatnonzero(np.bincount(peaks.location)), peaks.location)
+    size = trend.slope[row, 0 if peaks.population is None else peaks.population, 0]
+    distance = (trend.fitted - trend.middle)[year - trend.years[0]]
+    return replace(peaks, value=trend.resized(peaks.value, -size * distance), recorded=peaks.value)
 
 
 def _years(peaks: Peaks, months: Floats) -> Ints:
@@ -78,14 +96,14 @@ def _years(peaks: Peaks, months: Floats) -> Ints:
     return np.arange(int(months.min()) // 12, int(months.max()) // 12 + 1)
 
 
-def _above_least(size: Floats, row: Ints) -> Floats:
+def _above_least(size: Floats, row: Ints) -> Bools:
     """The least value may be a heap of calms."""
     least = np.full(row.max() + 1, np.inf)
     np.minimum.at(least, row, size)
     return np.asarray(size > least[row])
 
 
-def _ramps(size: Floats, row: Ints, used: Floats) -> tuple[Floats, Floats]:
+def _ramps(size: Floats, row: Ints, used: Bools) -> tuple[Floats, Floats]:
     """(bands, peaks) f and f'. Both are 0 at a location with too few peaks."""
     locations = int(row.max()) + 1
     count = np.bincount(row, used, locations)
@@ -148,14 +166,7 @@ def _covariance(errors: Floats, first_month: int) -> tuple[Floats, Floats]:
     return covariance * (persistence * years / (years - 3))[:, None, None], persistence
 
 
-def _shrunk(
-    covariate: YearlyCovariate,
-    years: Ints,
-    relative: bool,
-    estimate: Floats,
-    covariance: Floats,
-    freedom: float,
-) -> Trend:
+def _shrunk(estimate: Floats, covariance: Floats, freedom: float) -> Floats:
     """Nothing is kept unless the two slopes together are beyond chance, at the 5% level.
 
     More storms and larger storms look much alike, so the change is then put down to their size,
@@ -172,11 +183,4 @@ def _shrunk(
     rate, rate_variance = estimate[..., 1], variance[..., 1] + 1e-300
     dropped = rate * (1 - kept(rate**2 / rate_variance, CLEAR_RATE**2))
     slope = estimate - covariance[..., 1] * (dropped / rate_variance)[..., None]
-    slope *= kept(together, fdtri(slopes, freedom, 0.95))[..., None]
-
-    margin = stdtrit(freedom, 0.975) * np.sqrt(variance)
-    lower, upper = np.minimum(estimate - margin, slope), np.maximum(estimate + margin, slope)
-    sizes, axes = np.linalg.eigh(covariance)
-    root = axes * np.sqrt(np.maximum(sizes, 0))[..., None, :] @ axes.mT
-    limits = np.stack([lower, upper], axis=-1)
-    return Trend(covariate, years, relative, slope, estimate, root, limits, freedom)
+    return np.asarray(slope * kept(together, fdtri(slopes, freedom, 0.95))[..., None])

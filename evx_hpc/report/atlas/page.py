@@ -42,7 +42,8 @@ def page(
     inputs: ReportInput, verdicts: Sequence[Verdict], charts: Sequence[Chart], *, room: int = ROOM
 ) -> str:
     """report.html, with at most `room` bytes of results to browse."""
-    model, about = inputs.model, inputs.values.attrs
+    about = inputs.values.attrs
+    model = inputs.model.in_climate((about["trend_at"],) if inputs.model.trend else ())
     levels = Levels.of(inputs.values)
     extent = Extent.fitting(levels, model.peaks.sites, room)
     description = _description(model, levels, extent)
@@ -132,7 +133,7 @@ def _record(inputs: ReportInput) -> str:
     ends = np.round([min(years), max(years)], 1)
     length = " to ".join(dict.fromkeys(f"{end:.4g}" for end in ends))
     where = f"{observed.size:,} locations" if observed.size > 1 else "one site"
-    return f"{peaks.storms:,} storms at {where} in {length} years"
+    return f"{'annual maxima' if peaks.annual else f'{peaks.storms:,} storms'} at {where} in {length} years"
 
 
 def _description(model: FittedModel, levels: Levels, extent: Extent) -> dict[str, Any]:
@@ -217,7 +218,7 @@ def _largest_peaks(model: FittedModel, locations: Ints, most: int) -> Floats:
         peak, row, _ = model.peaks_at(group)
         counts = np.bincount(row, minlength=group.size)
         table = np.full((group.size, max(counts.max(), ranks)), np.nan, np.float32)
-        table[np.arange(table.shape[1]) < counts[:, None]] = model.peaks.value[peak]
+        table[np.arange(table.shape[1]) < counts[:, None]] = model.moved_peaks(peak)[0]
         parts.append(-np.sort(-table, axis=1)[:, :ranks])
     return np.concatenate(parts)
 

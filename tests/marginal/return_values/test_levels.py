@@ -28,7 +28,7 @@ def simulate(model, years, random):
     direction = (drawn % directions + random.uniform(-0.5, 0.5, drawn.size)) * 360 / directions
     season = (drawn // directions + random.uniform(size=drawn.size)) * 360 / seasons
 
-    own = model.domain.periodic_bin(peaks.season, peaks.direction, peaks.value.size)
+    own = model.domain.periodic_bin(peaks, np.arange(peaks.value.size))
     below = np.flatnonzero(peaks.value <= fit.threshold.ravel()[own])
     again = random.choice(below, random.poisson(below.size * years / 50))
     columns = [(value, peaks.value), (direction, peaks.direction), (season, peaks.season)]
