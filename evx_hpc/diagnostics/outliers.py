@@ -11,8 +11,10 @@ from evx_hpc.data.sectors import MONTHS
 from evx_hpc.diagnostics.verdict import FALSE_ALARMS, State, Verdict, amount, place
 from evx_hpc.marginal import pareto
 from evx_hpc.marginal.covariates.sample import exceeds, flat_bins
+from evx_hpc.marginal.description import has_shape_prior
 from evx_hpc.marginal.fitting.cross_validation import assign_folds
 from evx_hpc.marginal.local.fit import LocalFit
+from evx_hpc.marginal.local.shape_prior import USUAL
 from evx_hpc.marginal.model import FittedModel, Parameters
 from evx_hpc.text import counted
 
@@ -42,6 +44,11 @@ def check_outliers(model: FittedModel, seed: int) -> Verdict:
     shape, log_nu = _without_own_storm(model, seed, above[top], bins[top], suspects)
     error = float(worst.size**-0.5)
     nu_error = float(np.hypot(error, LOCAL_ERROR if model.domain.axes else 0))
+    if model.domain.local:
+        # A location's tail rests on its own storms, too few to judge a peak as if it were known.
+        error = (above.size / model.observed.size) ** -0.5
+        nu_error, chance = float(np.hypot(error, LOCAL_ERROR)), np.ones(worst.size)
+        error = min(error, USUAL[1]) if has_shape_prior(model) else error
     unseen = _predictive_survivor(excess[top], shape, log_nu, error, nu_error)
     chance[:SUSPECTS] = np.fmin(chance[:SUSPECTS], unseen)
     faulty = worst[trials * chance <= FALSE_ALARMS["outliers"] / 2]  # half for each way of judging

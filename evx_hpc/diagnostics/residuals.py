@@ -3,7 +3,7 @@
 A storm's peaks at many locations are not independent, so it counts once in every test.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -15,6 +15,7 @@ from evx_hpc.data.sites import Sites
 from evx_hpc.diagnostics.verdict import place
 from evx_hpc.marginal import pareto
 from evx_hpc.marginal.covariates.sample import exceeds
+from evx_hpc.marginal.local.fit import LocalFit
 from evx_hpc.marginal.model import Fit, FittedModel, Parameters
 
 ARCS = {"direction": OCTANTS, "season": MONTHS}
@@ -57,6 +58,19 @@ class Residuals:
         value, region = peaks.value[index], _regions_of(peaks.sites, locations)
         above, excess = exceeds(value, threshold), value - threshold
         return cls(model, locations, region, parameters, index, row, above, excess, shape, scale)
+
+    def above_overall_threshold(self, fit: Fit) -> Self:
+        """Without the exceedances that a calm bin of the local model takes from lower down."""
+        if not isinstance(fit, LocalFit):
+            return self
+        value = self.model.peaks.value[self.index]
+        overall = fit.tail.threshold[self.model.domain.cell[self.locations]][self.row]
+        rise = np.maximum(overall - (value - self.excess), 0)
+        scale = self.scale + self.shape * rise
+        above = self.above & exceeds(value, overall) & (scale > 0)
+        return replace(
+            self, above=above, excess=self.excess - rise, scale=np.where(above, scale, 1)
+        )
 
     def capped(self, excess: Floats) -> Floats:
         """The exponential residuals of these excesses, up to LARGEST_RESIDUAL."""

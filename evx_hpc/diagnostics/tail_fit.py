@@ -48,7 +48,7 @@ def check_tail_fit(residuals: Residuals, random: np.random.Generator) -> Verdict
             f"Fewer than {FEWEST_STORMS} storms exceed the threshold, too few to compare.",
             "Lower 'threshold.probability' or 'threshold.value', or use a longer record.",
         )
-    worst = _worst_faults(found, random)
+    worst = _worst_faults(faults := _faults(found, random))
     if not worst:
         parts = ["region"] * (residuals.locations.size > 1)
         parts += [{"direction": "sector", "season": "month"}[name] for name in covariates]
@@ -57,9 +57,12 @@ def check_tail_fit(residuals: Residuals, random: np.random.Generator) -> Verdict
             "The size, tail shape and number of the exceedances show no misfit that is both "
             f"beyond chance and large enough to matter, by {' or by '.join(parts)}.",
         )
+    if unsafe := _worst_faults([each for each in faults if not _is_cautious(residuals, *each)]):
+        worst = unsafe
+    findings = " ".join(_finding(residuals, *fault) for fault in worst.values())
     return verdict(
-        State.ATTENTION,
-        " ".join(_finding(residuals, *fault) for fault in worst.values()),
+        State.ATTENTION if unsafe else State.NOTE,
+        findings + " So the levels there err on the high side." * (not unsafe),
         " ".join(for_misfit(domain, name, fault[0].kind) for name, fault in worst.items()),
     )
 
@@ -132,6 +135,10 @@ class Misfit:
         """
         variance = np.maximum(np.sum(self.noise**2, axis=0), self.least_variance)
         return ratio(self.total, np.sqrt(variance))
+
+
+Fault = tuple[Misfit, int, int]
+"""With the index of its area and of its span."""
 
 
 def size_score(residual: Floats) -> Floats:
@@ -224,22 +231,35 @@ def _against_share(residuals: Residuals, groups: Groups, count: Floats) -> Misfi
     return Misfit("number", groups, total, expected.sum(axis=0), noise, least)
 
 
-def _worst_faults(
-    found: list[Misfit], random: np.random.Generator
-) -> dict[str, tuple[Misfit, int, int]]:
-    """Along each covariate, the clearest misfit that is beyond chance and not negligible."""
+def _faults(found: list[Misfit], random: np.random.Generator) -> list[Fault]:
+    """The misfits that are beyond chance and not negligible, the clearest first."""
     cases = [(m, area, span) for m in found for area, span in np.ndindex(m.total.shape)]
     statistic = np.concatenate([misfit.statistic.ravel() for misfit in found])
     noise = np.hstack([misfit.noise.reshape(len(misfit.noise), -1) for misfit in found])
     tested = np.concatenate([np.isfinite(misfit.least_variance).ravel() for misfit in found])
     significant = family_chance(statistic, noise[:, tested], random) <= FALSE_ALARMS["tail_fit"]
-    worst: dict[str, tuple[Misfit, int, int]] = {}
-    for index in sorted(np.flatnonzero(significant), key=lambda index: -abs(statistic[index])):
-        misfit, area, span = cases[index]
-        low, high = NEGLIGIBLE[misfit.kind]
-        if not low <= misfit.effect[area, span] <= high:
-            name = misfit.groups.covariate if span else "space" if area else "all"
-            worst.setdefault(name, cases[index])
+    order = sorted(np.flatnonzero(significant), key=lambda index: -abs(statistic[index]))
+    return [cases[index] for index in order if not _is_negligible(*cases[index])]
+
+
+def _is_negligible(misfit: Misfit, area: int, span: int) -> bool:
+    low, high = NEGLIGIBLE[misfit.kind]
+    return bool(low <= misfit.effect[area, span] <= high)
+
+
+def _is_cautious(residuals: Residuals, misfit: Misfit, area: int, span: int) -> bool:
+    """The local model draws a calm sector or month towards the rest, on purpose."""
+    domain = residuals.model.domain
+    drawn = domain.local and span > 0 and misfit.groups.covariate in domain
+    return bool(drawn and misfit.effect[area, span] < 0)
+
+
+def _worst_faults(faults: list[Fault]) -> dict[str, Fault]:
+    """The first along each covariate."""
+    worst: dict[str, Fault] = {}
+    for misfit, area, span in faults:
+        name = misfit.groups.covariate if span else "space" if area else "all"
+        worst.setdefault(name, (misfit, area, span))
     return worst
 
 

@@ -20,6 +20,7 @@ HARMLESS_HEAP = 0.1  # the same, for a surplus of small excesses
 
 
 def check_threshold(residuals: Residuals, fit: Fit, random: np.random.Generator) -> Verdict:
+    residuals = residuals.above_overall_threshold(fit)
     above = residuals.above
     storms = np.count_nonzero(np.bincount(residuals.storm[above]))
     if storms < FEWEST_STORMS:
@@ -30,6 +31,8 @@ def check_threshold(residuals: Residuals, fit: Fit, random: np.random.Generator)
             "Use a longer record, or lower 'threshold.probability' or 'threshold.value'.",
         )
     residual = residuals.capped(_unrounded(residuals, random))[above]
+    if residuals.model.domain.local:  # its scale is not the likeliest, and `tail_fit` judges that
+        residual /= residual.mean()
     rank = -np.expm1(-residual)
     scores = _smooth_scores(rank, _gp_scores(residual, residuals.shape[above]))
     block, blocks = blocks_of(residuals.storm[above])
