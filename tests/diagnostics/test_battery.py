@@ -10,8 +10,10 @@ from evx_hpc.config import Config
 from evx_hpc.diagnostics import residuals
 from evx_hpc.marginal.model import Resamples
 from evx_hpc.smoothing.solver import Status
+from evx_hpc.synthetic.climate import Basin
+from evx_hpc.synthetic.smooth_basins import synthesise
 from tests.diagnostics.cases import alarms, basin_model, site, verdicts, verdicts_on
-from tests.making import fitted, site_peaks
+from tests.making import fitted, fitted_locally, site_peaks
 
 NAMES = "convergence tail_fit threshold outliers trend penalties depth extrapolation"
 
@@ -152,3 +154,14 @@ def test_advice_names_real_config_keys():
         for word in key.split("."):
             assert word in type(section).model_fields, key
             section = getattr(section, word)
+
+
+def test_sound_basins_seldom_fault_the_local_model_and_a_calm_sector_is_only_a_note():
+    found = [
+        verdicts_on(fitted_locally(synthesise(Basin(grid=(4, 3), storms=600, years=50), seed)[1]))
+        for seed in range(6)
+    ]
+    assert sum(bool(alarms(each)) for each in found) <= 1
+    notes = [each["tail_fit"] for each in found if each["tail_fit"].state == "note"]
+    assert notes
+    assert all("less than" in note.finding and "high side" in note.finding for note in notes)
