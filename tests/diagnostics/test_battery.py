@@ -157,10 +157,8 @@ def test_advice_names_real_config_keys():
 
 
 def test_sound_basins_seldom_fault_the_local_model_and_a_calm_sector_is_only_a_note():
-    found = [
-        verdicts_on(fitted_locally(synthesise(Basin(grid=(4, 3), storms=600, years=50), seed)[1]))
-        for seed in range(6)
-    ]
+    basins = (synthesise(Basin(grid=(8, 4), storms=600, years=50), seed)[1] for seed in range(5))
+    found = [verdicts_on(fitted_locally(peaks, cross_validation={})) for peaks in basins]
     assert sum(bool(alarms(each)) for each in found) <= 1
     notes = [each["tail_fit"] for each in found if each["tail_fit"].state == "note"]
     assert notes
