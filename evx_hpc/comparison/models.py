@@ -13,14 +13,15 @@ import xarray as xr
 from evx_hpc.arrays import Bools, Floats, Ints, median_of_known
 from evx_hpc.data.sites import same_sites
 from evx_hpc.design.places import PlaceStatus, Position, locate
-from evx_hpc.diagnostics.held_out import HeldOutSetting, same_storms, storm_scores
+from evx_hpc.diagnostics.annual_maxima import SecondOpinion
+from evx_hpc.diagnostics.held_out import MOST_LOCATIONS, HeldOutSetting, same_storms, storm_scores
 from evx_hpc.errors import InputError
 from evx_hpc.marginal.description import covariates_in_words, form_in_words, threshold_in_words
 from evx_hpc.marginal.intervals.ensemble import SIDES
 from evx_hpc.marginal.model import FittedModel
 from evx_hpc.pipeline.folder import Folder, is_current
 from evx_hpc.pipeline.results import Results, load
-from evx_hpc.report.pages import by_location
+from evx_hpc.report.pages import by_location, climate_of
 from evx_hpc.store.model_file import StoredModel, read_model
 from evx_hpc.tasks import Mapper
 from evx_hpc.text import visible
@@ -66,6 +67,7 @@ class ComparedModel:
             f"Covariates: {covariates_in_words(model.domain)}.",
             *form_in_words(model),
             f"Threshold {threshold}.",
+            *([self.values.attrs["climate"]] if model.trend else []),
             f"Bias correction: {self.values.attrs['bias_correction']}.",
             f"Resamples: {self.values.attrs.get('resamples', 'none')}.",
         ]
@@ -156,6 +158,27 @@ def location_of(compared: ComparedModel, position: Position) -> int:
 
 def same_locations(one: ComparedModel, other: ComparedModel) -> bool:
     return same_sites(one.model.peaks.sites, other.model.peaks.sites)
+
+
+def second_opinion(compared: ComparedModel, position: Position) -> list[tuple[float, float, float]]:
+    """Each period, with the level of a GEV fitted to annual maxima and its difference in %.
+
+    With no position, they are medians over some of the locations. Only a series has any.
+    """
+    model, periods = compared.model.in_climate(climate_of(compared.values)), compared.periods
+    locations = model.observed[:: 1 + model.observed.size // MOST_LOCATIONS]
+    if not math.isnan(position.lon):
+        locations = np.array([location_of(compared, position)])
+    if not (opinion := SecondOpinion.of(model, locations)):
+        return []
+    return [
+        (
+            period,
+            median_of_known(level),
+            median_of_known(_percent(level, compared.levels(period)[0, locations]) - 100),
+        )
+        for period, level in zip(periods, opinion.levels(periods).T, strict=True)
+    ]
 
 
 def level_rows(models: Sequence[ComparedModel], position: Position) -> list[LevelRow]:

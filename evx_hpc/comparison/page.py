@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from evx_hpc.comparison.models import ComparedModel, location_of, same_locations
-from evx_hpc.comparison.tables import Comparison, levels_table, scores_table
+from evx_hpc.comparison.tables import Comparison, all_tables
 from evx_hpc.design.places import Position
 from evx_hpc.errors import InputError
 from evx_hpc.report import pictures
@@ -32,7 +32,7 @@ def write_page(path: Path, comparison: Comparison) -> None:
         "evx_hpc.comparison",
         "compare.html",
         comparison=comparison,
-        tables=list(filter(None, [levels_table(comparison), scores_table(comparison)])),
+        tables=all_tables(comparison),
         figures=_figures(comparison),
     )
     write_text(path, text)

@@ -16,6 +16,7 @@ from evx_hpc.comparison.models import (
     level_rows,
     same_locations,
     scores_of,
+    second_opinion,
 )
 from evx_hpc.design.places import Position
 from evx_hpc.diagnostics.held_out import FOLDS
@@ -98,6 +99,28 @@ def levels_table(comparison: Comparison) -> Table:
         notes.append(f"* Not for design{' at some locations' * many}: see the warnings.")
     title = f"Return levels of {comparison.quantity}{comparison.units}{where}"
     return Table(title, header + ["largest"] * many, cells, notes)
+
+
+def all_tables(comparison: Comparison) -> list[Table]:
+    tables = levels_table(comparison), maxima_table(comparison), scores_table(comparison)
+    return [table for table in tables if table]
+
+
+def maxima_table(comparison: Comparison) -> Table | None:
+    first = comparison.entries[0]
+    if not (found := second_opinion(first, comparison.position)):
+        return None
+    number = f".{decimals_for([level for _, level, _ in found])}f"
+    rows = [
+        [f"{period:.10g}", _shown(level, number), _shown(change, "+z.1f", "%")]
+        for period, level, change in found
+    ]
+    note = (
+        f"A GEV by maximum likelihood at each location of {first.label}, and its difference from "
+        "that model. It uses one storm a year, and so is far less certain."
+    )
+    title = f"Second opinion, from the annual maxima{comparison.units}"
+    return Table(title, ["years", "level", "difference"], rows, [note])
 
 
 def scores_table(comparison: Comparison) -> Table | None:

@@ -62,7 +62,8 @@ def _climate(
     years = re.fullmatch(r"\s*(\d{1,4})\s*[-\u2013]\s*(\d{1,4})\s*", life, re.ASCII)
     if not years or int(years[1]) > int(years[2]):
         raise InputError(
-            f"'{visible(life)}' is not a design life. Give its first and last years, as in 2030-2060."
+            f"'{visible(life)}' is not a design life. Give its first and last years, as in "
+            "2030-2060."
         )
     life_years = np.arange(int(years[1]), int(years[2]) + 1)
     return tuple(trend.covariate.of(life_years, "the design life").tolist())

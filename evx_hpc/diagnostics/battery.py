@@ -5,7 +5,16 @@ from functools import partial
 
 from evx_hpc.arrays import Floats
 from evx_hpc.config import Config
-from evx_hpc.diagnostics import convergence, limits, outliers, tail_fit, threshold, trend
+from evx_hpc.diagnostics import (
+    annual_maxima,
+    convergence,
+    limits,
+    mixture,
+    outliers,
+    tail_fit,
+    threshold,
+    trend,
+)
 from evx_hpc.diagnostics.residuals import Residuals, thinned_locations
 from evx_hpc.diagnostics.verdict import State, Verdict
 from evx_hpc.marginal.model import FittedModel
@@ -15,6 +24,7 @@ NEEDING_A_FIT = (
     tail_fit.verdict,
     threshold.verdict,
     outliers.verdict,
+    mixture.verdict,
     trend.verdict,
     convergence.penalties,
     limits.depth,
@@ -34,11 +44,22 @@ def run_checks(
     locations = thinned_locations(model, random(0))
     central, lowest = Residuals.of(model, model.central, locations), model.fits[0]
     at_lowest = central if lowest is model.central else Residuals.of(model, lowest, locations)
+    if model.peaks.annual:
+        of_the_tail = [
+            annual_maxima.check_distribution(central, random(1)),
+            threshold.verdict(State.PASSED, "Annual maxima need no threshold."),
+            annual_maxima.check_largest(central),
+        ]
+    else:
+        of_the_tail = [
+            tail_fit.check_tail_fit(central, random(1)),
+            threshold.check_threshold(at_lowest, lowest, random(2)),
+            outliers.check_outliers(model, config.seed),
+        ]
     return [
         converged,
-        tail_fit.check_tail_fit(central, random(1)),
-        threshold.check_threshold(at_lowest, lowest, random(2)),
-        outliers.check_outliers(model, config.seed),
+        *of_the_tail,
+        mixture.check_mixture(model, locations),
         trend.check_trend(central, random(3)),
         convergence.check_penalties(model, config),
         limits.check_depth(model.peaks, periods, levels),

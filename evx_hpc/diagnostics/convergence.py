@@ -52,8 +52,9 @@ def check_convergence(model: FittedModel) -> Verdict:
     if notes:
         advice = "So few hardly move the limits. A lower 'threshold.probability' makes fewer."
         return convergence(State.NOTE, notes[0], advice)
+    fits = "GEV fit" if model.peaks.annual else "threshold, rate and tail fits"
     also = f", as did {counted(resamples, 'resample')}" if resamples else ""
-    return convergence(State.PASSED, f"The threshold, rate and tail fits converged{also}.")
+    return convergence(State.PASSED, f"The {fits} converged{also}.")
 
 
 def check_penalties(model: FittedModel, config: Config) -> Verdict:

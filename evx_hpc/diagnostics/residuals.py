@@ -61,10 +61,16 @@ class Residuals:
 
     def above_overall_threshold(self, fit: Fit) -> Self:
         """Without the exceedances that a calm bin of the local model takes from lower down."""
-        if not isinstance(fit, LocalFit):
+        if not self.model.domain.local:
             return self
-        value = self.model.peaks.value[self.index]
-        overall = fit.tail.threshold[self.model.domain.cell[self.locations]][self.row]
+        model, overall = self.model, np.full(self.index.size, -np.inf)
+        for number, own in enumerate(model.populations):
+            if isinstance(part := fit.part(number), LocalFit):
+                chosen = model.peaks.is_of(number, self.index)
+                overall[chosen] = part.tail.threshold[
+                    own.domain.cell[self.locations[self.row[chosen]]]
+                ]
+        value = model.peaks.value[self.index]
         rise = np.maximum(overall - (value - self.excess), 0)
         scale = self.scale + self.shape * rise
         above = self.above & exceeds(value, overall) & (scale > 0)

@@ -84,7 +84,8 @@ def climate_in_words(trend: Trend, climate: tuple[float, ...]) -> str:
     name, (low, high) = trend.covariate.name, (min(climate), max(climate))
     which = f"are for the climate in which {name} is {low:g}"
     if len(climate) > 1:
-        which = f"hold on average over {len(climate)} years, as {name} goes from {climate[0]:g} to {climate[-1]:g}"
+        which = f"hold on average over {len(climate)} years, as {name} goes from {climate[0]:g} "
+        which += f"to {climate[-1]:g}"
     return f"The values {which}." + " That is extrapolated." * trend.is_extrapolated((low, high))
 
 

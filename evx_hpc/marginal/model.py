@@ -99,7 +99,7 @@ class Members:
 
 @dataclass(frozen=True)
 class Fit(ABC):
-    """The model at one setting of the threshold: a `LocalFit`, the paper's `SplineFit` or another."""
+    """The model at one setting of the threshold, such as a `LocalFit` or a `SplineFit`."""
 
     probability: float | None  # of not exceeding the threshold; None if that was given as a value
 

@@ -1,4 +1,4 @@
-"""Cyclones' best tracks, from IBTrACS, HURDAT2 or a plain table, and the peaks that lie near them."""
+"""Cyclones' best tracks, from IBTrACS, HURDAT2 or a plain table, and the peaks near them."""
 
 import re
 from dataclasses import dataclass

@@ -75,7 +75,7 @@ def _with_populations(
             if name == OTHER:
                 remedy = "They match no population: widen one to hold them, or narrow one"
             raise InputError(
-                f"{peaks.source}: the population '{name}' has at most {counted(int(count), 'storm')} "
+                f"{peaks.source}: the population '{name}' has at most {count} storms "
                 f"at a location, and a fit needs {FEWEST_STORMS}. {remedy}."
             )
     shares = ", ".join(f"{name} {np.sum(population == n):,}" for n, name in enumerate(names))
@@ -154,8 +154,8 @@ def _read_covariate(path: Path, name: str) -> YearlyCovariate:
     years, first = np.unique(year[known], return_index=True)
     if not years.size or years.size < known.sum() or (years % 1).any():
         raise InputError(
-            f"{path.name}: needs one value of '{visible(name)}' for each year. Give each year once, "
-            "as a whole number; take the mean of any monthly values first."
+            f"{path.name}: needs one value of '{visible(name)}' for each year. Give each year "
+            "once, as a whole number; take the mean of any monthly values first."
         )
     return YearlyCovariate(name, years.astype(int), value[known][first].astype(float))
 

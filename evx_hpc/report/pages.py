@@ -42,6 +42,15 @@ class ReportInput:
     command: str = ""  # repeats the run; empty for a model fitted in memory
     input_fingerprint: str = ""
 
+    @property
+    def model_as_reported(self) -> FittedModel:
+        """In the climate of the return values."""
+        return self.model.in_climate(climate_of(self.values))
+
+
+def climate_of(values: xr.Dataset) -> tuple[float, ...]:
+    return (float(values.attrs["trend_at"]),) if "trend_at" in values.attrs else ()
+
 
 def by_location(variable: xr.DataArray) -> NDArray[Any]:
     """(..., locations): a result with its spatial dimensions, which come last, as one."""

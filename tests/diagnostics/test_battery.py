@@ -15,7 +15,7 @@ from evx_hpc.synthetic.smooth_basins import synthesise
 from tests.diagnostics.cases import alarms, basin_model, site, verdicts, verdicts_on
 from tests.making import fitted, fitted_locally, site_peaks
 
-NAMES = "convergence tail_fit threshold outliers trend penalties depth extrapolation"
+NAMES = "convergence tail_fit threshold outliers mixture trend penalties depth extrapolation"
 
 
 def with_stage(model, name, **changes):

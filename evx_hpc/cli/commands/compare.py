@@ -44,7 +44,7 @@ def compare(
     from evx_hpc.cli.display.layout import laid_out, section, titled, warning_sections
     from evx_hpc.comparison.models import open_models
     from evx_hpc.comparison.page import write_page
-    from evx_hpc.comparison.tables import Comparison, levels_table, scores_table, write_csv
+    from evx_hpc.comparison.tables import Comparison, all_tables, write_csv
     from evx_hpc.design.places import given_position
     from evx_hpc.design.request import periods_of
 
@@ -57,6 +57,6 @@ def compare(
             print(f"warning: {warning}", file=sys.stderr)
         return
     lines = section("Models", [f"{each.label}. {each.description}" for each in comparison.entries])
-    for table in filter(None, [levels_table(comparison), scores_table(comparison)]):
+    for table in all_tables(comparison):
         lines += ["", *laid_out(table)]
     print(*lines, "", *warning_sections(comparison.warnings), titled("Page", str(page)), sep="\n")

@@ -104,7 +104,8 @@ def _describe_tail(model: FittedModel, config: Config) -> list[str]:
     if model.peaks.annual:
         gev = fit.at_rate(1.0)
         return [
-            f"GEV location {span(gev.threshold)}{units}, scale {span(gev.scale)}{units}, shape {span(gev.shape)}."
+            f"GEV location {span(gev.threshold)}{units}, scale {span(gev.scale)}{units}, "
+            f"shape {span(gev.shape)}."
         ]
     rule = "as given"
     if central.probability is not None:

@@ -142,6 +142,11 @@ class BasinMargins(Margins):
         cls, basin: BasinEvents, model: FittedModel, ensemble: Ensemble | None, seed: int
     ) -> Self:
         events, locations = basin.events, basin.locations
+        if model.peaks.annual:
+            raise InputError(
+                f"{events.source}: a fit to annual maxima gives no margins for single storms. Set "
+                "'dependence.margins' to site."
+            )
         model, random = model.focused_on(locations), generator(seed, Stream.MARGINS)
         levels, quality = _return_levels(model, basin)
         central = model.parameters(locations)

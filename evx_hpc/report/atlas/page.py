@@ -42,8 +42,7 @@ def page(
     inputs: ReportInput, verdicts: Sequence[Verdict], charts: Sequence[Chart], *, room: int = ROOM
 ) -> str:
     """report.html, with at most `room` bytes of results to browse."""
-    about = inputs.values.attrs
-    model = inputs.model.in_climate((about["trend_at"],) if inputs.model.trend else ())
+    model, about = inputs.model_as_reported, inputs.values.attrs
     levels = Levels.of(inputs.values)
     extent = Extent.fitting(levels, model.peaks.sites, room)
     description = _description(model, levels, extent)
@@ -133,7 +132,8 @@ def _record(inputs: ReportInput) -> str:
     ends = np.round([min(years), max(years)], 1)
     length = " to ".join(dict.fromkeys(f"{end:.4g}" for end in ends))
     where = f"{observed.size:,} locations" if observed.size > 1 else "one site"
-    return f"{'annual maxima' if peaks.annual else f'{peaks.storms:,} storms'} at {where} in {length} years"
+    storms = "annual maxima" if peaks.annual else f"{peaks.storms:,} storms"
+    return f"{storms} at {where} in {length} years"
 
 
 def _description(model: FittedModel, levels: Levels, extent: Extent) -> dict[str, Any]:

@@ -1,10 +1,10 @@
 """The report's diagnostic figures. docs/figures.md lists them.
 
-`all_charts` puts them in order. Each of `maxima`, `tails`, `parameters`, `tuning` and `peaks` makes
-one section, from what they share in `context`, with the help of `layout` and `maps`.
+`all_charts` puts them in order. Each other module makes a section or two, from what they share in
+`context`, with the help of `layout` and `maps`.
 """
 
-from evx_hpc.report.figures import maxima, parameters, peaks, tails, tuning
+from evx_hpc.report.figures import annual_maxima, climate, maxima, parameters, peaks, tails, tuning
 from evx_hpc.report.figures.context import FigureContext
 from evx_hpc.report.pages import ReportInput
 from evx_hpc.report.pictures import Chart
@@ -16,5 +16,7 @@ def all_charts(inputs: ReportInput) -> list[Chart]:
     if inputs.model.failures:
         helpful = (peaks.ranked_charts, tuning.penalty_charts, tuning.study_charts, peaks.charts)
         return [peaks.marked(chart, context) for make in helpful for chart in make(context)]
-    sections = (maxima, tails, parameters, tuning, peaks)
+    sections = [maxima, climate, tails, annual_maxima, parameters, tuning, peaks]
+    if inputs.model.peaks.annual:
+        sections = [maxima, climate, annual_maxima]
     return [chart for section in sections for chart in section.charts(context)]

@@ -58,7 +58,7 @@ def marked(chart: Chart, context: FigureContext) -> Chart:
 
 
 def _storms(context: FigureContext, excerpt: Excerpt, figure: Figure) -> None:
-    peaks, (start, end) = context.model.peaks, excerpt.time[[0, -1]]
+    peaks, (start, end) = context.model.peaks.as_recorded, excerpt.time[[0, -1]]
     (axes,) = layout.panels(figure, 1, 1, STORMS_HEIGHT)
     axes.plot(excerpt.time, excerpt.value, color=BLUE, lw=0.9, label="series")
     axes.plot(excerpt.time, excerpt.storm_level, color=BLACK, ls="--", lw=0.9, label="storm level")

@@ -141,9 +141,7 @@ def test_north_sea_counts_agree_with_the_model_in_each_octant_and_month(shared):
     angles = {name: table[name].to_numpy() % 360.0 for name in ("direction", "season")}
     model = fitted(site_peaks(table["hs"], 54, **angles), cross_validation={})
     fit, domain, hs = model.parameters(FIRST), model.domain, table["hs"].to_numpy()
-    threshold = fit.threshold.ravel()[
-        domain.periodic_bin(angles["season"], angles["direction"], hs.size)
-    ]
+    threshold = fit.threshold.ravel()[domain.periodic_bin(model.peaks, np.arange(hs.size))]
     yearly = levels_of(model, (1.0,)).level[0, :, :, 0]
 
     for name, arcs, axis, own_levels in (
