@@ -349,7 +349,8 @@ class Config(FitSettings):
         keep, covariate = self.data.keep, self.covariate_in_data
         if covariate and covariate.lower() not in map(str.lower, keep or ()):
             keep = [*(keep or ()), covariate]
-        return Reading.model_construct(**dict(self.data) | {"keep": keep, "labels": labels})
+        fields: dict[str, Any] = dict(self.data) | {"keep": keep, "labels": labels}
+        return Reading.model_construct(**fields)
 
     @property
     def other_files(self) -> list[str]:

@@ -93,7 +93,8 @@ def fit_maxima(model: FittedModel, with_prior: bool, pooled: bool, seed: int) ->
     own, failed = maxima.fit(np.zeros(observed.size), pooled / FIRST_SPREAD**2)
     # The large-sample deviation of the likeliest shape, and a tenth more for 60 years.
     error = (0.69 + 0.55 * np.maximum(own[2], -0.4)) * (1 + 6 / count) / np.sqrt(count)
-    shape, prior, unusable = own[2], np.ones(shape_prior.SHAPES.size), count < FEWEST_TO_FIT
+    shape = own[2]
+    prior: Floats = np.ones(shape_prior.SHAPES.size)
     if pooled and (neighbours := Neighbours.of(peaks.sites, observed, 1.0 * count, ~failed)):
         chances = np.full(peaks.storms, 1 / peaks.storms)
         drawn = generator(seed, Stream.POOLING).multinomial(peaks.storms, chances, NOISE_RESAMPLES)
@@ -123,7 +124,7 @@ def fit_maxima(model: FittedModel, with_prior: bool, pooled: bool, seed: int) ->
         shape=own[2],
         shape_quantiles=quantiles,
         following=np.clip(following, -MOST_FOLLOWING, MOST_FOLLOWING),
-        simpler=failed | unusable,
+        simpler=failed | (count < FEWEST_TO_FIT),
         ceiling=ceilings(peaks, observed, largest),
         with_prior=with_prior,
         pooled=pooled,

@@ -9,8 +9,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from evx_hpc.errors import InputError
-from evx_hpc.marginal.intervals.bootstrap import Refit, StormBootstrap, refit, resamples_from
-from evx_hpc.marginal.model import Resamples
+from evx_hpc.marginal.intervals.bootstrap import StormBootstrap, refit, resamples_from
+from evx_hpc.marginal.model import Refit, Resamples
 from evx_hpc.parallel import Farm
 from evx_hpc.pipeline.folder import Folder, remove
 from evx_hpc.pipeline.restart.pieces import Pieces, absent, as_ranges, piece_name, write_piece

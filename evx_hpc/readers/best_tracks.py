@@ -128,7 +128,8 @@ def _any_table(path: Path) -> tuple[Floats, Floats, Floats]:
             positions = read_positions(source, roles)
         if not (times and positions) or {v.dims for v in positions.values()} != {times.days.dims}:
             return np.empty(0), np.empty(0), np.empty(0)
-        return times.days.values.ravel(), *(positions[n].values.ravel() for n in ("lon", "lat"))
+        lon, lat = (positions[name].values.ravel() for name in ("lon", "lat"))
+        return times.days.values.ravel(), lon, lat
 
 
 def _ibtracs_arrays(path: Path) -> tuple[Floats, Floats, Floats]:
@@ -136,4 +137,5 @@ def _ibtracs_arrays(path: Path) -> tuple[Floats, Floats, Floats]:
     with xr.open_dataset(path, decode_cf=False) as file:
         tracks = xr.decode_cf(file[["time", "lon", "lat"]], decode_coords=False).load()
     time = _days(pd.Series(tracks["time"].values.ravel()))
-    return time, *(tracks[name].values.astype(float).ravel() for name in ("lon", "lat"))
+    lon, lat = (tracks[name].values.astype(float).ravel() for name in ("lon", "lat"))
+    return time, lon, lat

@@ -185,6 +185,7 @@ def _write_local(group: h5py.Group, fit: LocalFit) -> None:
         shape_prior=int(settings.with_prior),
         corrected=int(settings.corrected),
         seed=str(settings.seed),
+        share=settings.share,
     )
 
 
@@ -198,6 +199,7 @@ def _read_local(group: h5py.Group, probability: float | None) -> LocalFit:
             bool(about["shape_prior"]),
             bool(about["corrected"]),
             int(about["seed"]),
+            about["share"],
         ),
         tail=Tail(**{name: group[f"tail/{name}"][...] for name in PARAMETERS + TAIL_ARRAYS}),
         bins=Parameters(**{name: group[f"bins/{name}"][...] for name in PARAMETERS}),

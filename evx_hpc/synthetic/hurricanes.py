@@ -1,5 +1,7 @@
 """Moving vortices: over a shelf, and as rare visitors to one site in a monsoon sea."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from evx_hpc.arrays import Floats
@@ -47,6 +49,25 @@ def hurricanes(size: tuple[int, int], random: np.random.Generator) -> Sea:
 
     sites = grid_of(size, (-95.0, 24.0), EXTENT)
     return Sea(sites, wet, (Population("cyclone", 1.6, draw),), depth=np.where(wet, depth, np.nan))
+
+
+def mixed(size: tuple[int, int], random: np.random.Generator) -> Sea:
+    """The hurricane sea, with winter gales off the coast that are fiercer towards the west."""
+    sea = hurricanes(size, random)
+    east, north = (km[sea.wet] for km in grid_km(size, EXTENT))
+    assert sea.depth is not None
+    depth, gale = sea.depth[sea.wet], random.uniform(4.2, 5.2) * (1.25 - 0.5 * east / EXTENT[0])
+
+    def draw(rarity: Floats, random: np.random.Generator) -> SimulatedStorms:
+        count = (rarity.size, 1)
+        nearness = np.exp(-(((east - random.uniform(-300, 1200, count)) / 700) ** 2))
+        speed = 9 + gale * nearness * (1 + np.sqrt(-np.log(rarity)))[:, None]
+        fetch = (700 - north) * random.lognormal(0, 0.3, count)
+        direction = random.normal(340, 30, count) + (east - EXTENT[0] / 2) / 30
+        height = after_breaking(wind_sea(speed, fetch), depth)
+        return SimulatedStorms(height, direction, random.normal(15, 45, rarity.size))
+
+    return replace(sea, populations=(Population("winter", 14.0, draw), *sea.populations))
 
 
 def cyclone_site(random: np.random.Generator) -> Sea:

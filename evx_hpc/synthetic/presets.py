@@ -11,7 +11,7 @@ from evx_hpc.arrays import Floats, Ints
 from evx_hpc.data.peaks import Peaks
 from evx_hpc.errors import InputError
 from evx_hpc.synthetic.coast import coast
-from evx_hpc.synthetic.hurricanes import cyclone_site, hurricanes
+from evx_hpc.synthetic.hurricanes import cyclone_site, hurricanes, mixed
 from evx_hpc.synthetic.open_seas import buoys, heavy_tail
 from evx_hpc.synthetic.sea import Sea, record, seeded, simulated_levels
 
@@ -21,6 +21,7 @@ SEAS: dict[str, tuple[Callable[[Size, np.random.Generator], Sea], Size, float]] 
     # How it is made, its (longitudes, latitudes), and its years.
     "coast": (coast, (24, 16), 40.0),
     "hurricanes": (hurricanes, (24, 16), 106.0),
+    "mixed": (mixed, (12, 8), 50.0),
     "cyclone-site": (lambda _, random: cyclone_site(random), (1, 1), 40.0),
     "heavy-tail": (heavy_tail, (8, 6), 40.0),
     "buoys": (lambda size, random: buoys(math.prod(size), random), (6, 4), 40.0),

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
+from evx_hpc.data.sectors import season_named, sector_named
 from evx_hpc.data.sites import Sites
 from evx_hpc.design.places import Position, given_position, locate, read_sites
-from evx_hpc.design.request import period_of, season_of, sector_of
+from evx_hpc.design.request import period_of
 from evx_hpc.errors import InputError
 from evx_hpc.text import csv_text
 
@@ -65,11 +66,11 @@ def test_a_bad_position_is_refused(lon, lat):
 @pytest.mark.parametrize(
     ("read", "word", "arc"),
     [
-        (sector_of, "nw", ("NW", 292.5, 45)),
-        (sector_of, "315-45", ("315-45", 315, 90)),
-        (sector_of, "0-360", ("0-360", 0, 360)),
-        (season_of, "november-FEB", ("Nov-Feb", 300, 120)),
-        (season_of, "Jan-Jan", ("Jan", 0, 30)),
+        (sector_named, "nw", ("NW", 292.5, 45)),
+        (sector_named, "315-45", ("315-45", 315, 90)),
+        (sector_named, "0-360", ("0-360", 0, 360)),
+        (season_named, "november-FEB", ("Nov-Feb", 300, 120)),
+        (season_named, "Jan-Jan", ("Jan", 0, 30)),
     ],
 )
 def test_arcs_run_clockwise_and_forwards(read, word, arc):
@@ -78,8 +79,8 @@ def test_arcs_run_clockwise_and_forwards(read, word, arc):
 
 @pytest.mark.parametrize(
     ("read", "word"),
-    [(sector_of, word) for word in ("90-90", "-30-30", "10-400", "NNE", "")]
-    + [(season_of, word) for word in ("winter", "Jan-", "Jan-Feb-Mar")]
+    [(sector_named, word) for word in ("90-90", "-30-30", "10-400", "NNE", "")]
+    + [(season_named, word) for word in ("winter", "Jan-", "Jan-Feb-Mar")]
     + [(period_of, word) for word in ("0", "nan", "inf", "ten")],
 )
 def test_a_bad_word_is_named(read, word):

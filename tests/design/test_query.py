@@ -11,9 +11,8 @@ from scipy.stats import genpareto
 
 import evx_hpc
 from evx_hpc.cli.app import app
-from evx_hpc.data.sectors import OCTANTS
+from evx_hpc.data.sectors import OCTANTS, sector_named
 from evx_hpc.design.criteria import sector_periods, tiling
-from evx_hpc.design.request import sector_of
 from evx_hpc.design.table import design_frame
 from evx_hpc.errors import InputError
 from evx_hpc.store.model_file import read_model
@@ -141,7 +140,7 @@ def test_the_directional_criteria_together_are_exceeded_once_in_the_period(site,
     value, direction, _ = simulated(site, 60_000)
 
     def exceedances_in_period(levels):
-        pairs = zip(map(sector_of, sectors), levels.fillna(0), strict=True)
+        pairs = zip(map(sector_named, sectors), levels.fillna(0), strict=True)
         return sum(np.sum(arc.holds(direction) & (value > level)) for arc, level in pairs) / 6000
 
     assert exceedances_in_period(rows["directional_level"]) == pytest.approx(1, rel=0.04)
@@ -157,7 +156,7 @@ def test_a_rare_sector_spends_its_storms_and_the_others_share_the_rest():
 
 @pytest.mark.parametrize("words", ["N,E", "0-180,170-350", "0-200,180-0", "all"])
 def test_sectors_that_do_not_tile_the_circle_have_no_criteria(words):
-    assert tiling(tuple(map(sector_of, words.split(",")))) == []
+    assert tiling(tuple(map(sector_named, words.split(",")))) == []
 
 
 def test_with_dissipation_the_criteria_are_said_to_be_on_the_safe_side(series, site):

@@ -25,7 +25,8 @@ def synth(
         str | None,
         typer.Option(
             metavar="NAME",
-            help="demo, gulf or four-d; or coast, hurricanes, cyclone-site, heavy-tail or buoys.",
+            help="demo, gulf or four-d; or coast, hurricanes, mixed, cyclone-site, heavy-tail or "
+            "buoys.",
         ),
     ] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="Decides the climate and its storms.")] = 1,

@@ -141,7 +141,8 @@ class LookupTable:
 
 def assign_folds(peaks: Peaks, folds: int, seed: int) -> Ints:
     """(storms,) the fold of each storm: at random, but with severe storms spread evenly."""
-    severity = np.maximum.reduceat(peaks.value, starts_of(peaks.storm))
+    severity, starts = np.full(peaks.storms, -np.inf), starts_of(peaks.storm)
+    severity[peaks.storm[starts]] = np.maximum.reduceat(peaks.value, starts)
     rounds = np.tile(np.arange(folds), (math.ceil(peaks.storms / folds), 1))
     dealt = generator(seed, Stream.FOLDS).permuted(rounds, axis=1).ravel()
     fold = np.empty(peaks.storms, np.int32)

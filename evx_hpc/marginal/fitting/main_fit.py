@@ -85,7 +85,11 @@ def fit_model(
 
 
 def _local_fits(
-    model: FittedModel, ranked: Ranked, settings: FitSettings, mapper_for: Callable[[str], Mapper]
+    model: FittedModel,
+    ranked: Ranked,
+    settings: FitSettings,
+    mapper_for: Callable[[str], Mapper],
+    share: float = 1.0,
 ) -> tuple[Fit, ...]:
     peaks, value = model.peaks, settings.threshold.value
     probabilities = _probabilities(settings) or [None]
@@ -98,7 +102,7 @@ def _local_fits(
     )
     at_least = settings.cross_validation.penalties
     search = partial(choose_smoothing, fold=fold, at_least=at_least, mapper=mapper)
-    each = (TailSettings(p, value, with_prior, corrected, settings.seed) for p in probabilities)
+    each = (TailSettings(p, value, with_prior, corrected, settings.seed, share) for p in probabilities)
     return tuple(fit_local(model, ranked, one, search, mapper) for one in each)
 
 
@@ -108,7 +112,8 @@ def _population_fits(
     each = []
     for name, own in zip(model.peaks.populations, model.populations, strict=True):
         own = replace(own, peaks=replace(own.peaks, source=f"{own.peaks.source} ({name})"))
-        each.append(_local_fits(own, ranked_at(own, own.observed), settings, mapper_for))
+        share = own.peaks.value.size / model.peaks.value.size
+        each.append(_local_fits(own, ranked_at(own, own.observed), settings, mapper_for, share))
     sizes = tuple(own.observed.size for own in model.populations)
     return tuple(PopulationsFit(p[0].probability, p, sizes) for p in zip(*each, strict=True))
 

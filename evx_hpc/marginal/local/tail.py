@@ -42,6 +42,7 @@ class TailSettings:
     with_prior: bool
     corrected: bool  # for the small-sample bias of the shape
     seed: int
+    share: float = 1.0  # of all the peaks, that these are
 
 
 @dataclass(frozen=True)
@@ -121,7 +122,7 @@ def fit_tail(
     period = np.sum(weights * own.level_period, axis=1)
 
     span = spacings.number[0] / own.number if chosen else shape_prior.TYPICAL_SPAN
-    shape, quantiles = _shape(spacings, weights, span, ceiling, neighbours, settings)
+    shape, quantiles = _shape(spacings, weights, span * settings.share, ceiling, neighbours, settings)
     level, log_scale = _line(spacings, weights, shape, period)
     threshold, scale = level[0], np.exp(log_scale[0])
     error_share: Floats = np.ones((len(ends), 2))

@@ -59,7 +59,7 @@ class Trend:
         if values.size > CLIMATES:
             few = np.quantile(values, (np.arange(CLIMATES) + 0.5) / CLIMATES)
             values = values.mean() + (few - few.mean()) * values.std() / (few.std() + 1e-30)
-        return values[np.argsort(abs(values - values.mean()), kind="stable")]
+        return np.take(values, np.argsort(abs(values - values.mean()), kind="stable"))
 
     def moved(
         self, parameters: tuple[Floats, ...], slopes: Floats, climate: tuple[float, ...]

@@ -17,7 +17,7 @@ COMPLETE = 0.98  # share of the months
 def months_of(peaks: Peaks, index: Ints | slice = slice(None)) -> Floats:
     """Whole months since the start of the year 0, for some peaks; NaN where one has no date."""
     if peaks.time is None:
-        return np.nan * peaks.value[index]
+        return np.full_like(peaks.value[index], np.nan)
     return np.floor(months_since_1970(peaks.time[index], peaks.calendar) + 1e-9) + 12 * 1970
 
 

@@ -13,7 +13,7 @@ ramps give more equations than slopes, which are solved by the generalised metho
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import fdtri, stdtrit
+from scipy.special import stdtrit
 
 from evx_hpc.arrays import Bools, Floats, Ints, quantile_of_each
 from evx_hpc.data.peaks import Peaks
@@ -30,8 +30,8 @@ EDGES = {  # of the bands, as quantiles of the peaks, by the fewest peaks that e
 }
 MOST_PERSISTENCE = 0.7  # the correlation of one year with the next
 UNDATED_GAPS = 2.0  # the doubt in the rate's change over the record, for each unit of such gaps
-CLEAR_RATE = 2.0  # standard errors
-SHARPNESS = 3  # how soon a slope is kept whole, once it is beyond chance
+FALSE_SIZE, FALSE_RATE = 0.045, 0.02  # the chance that each slope is kept where there is none
+SHARPNESS = 4  # how soon a slope is kept whole, once it is beyond chance
 TABLE_ENTRIES = 200_000
 
 
@@ -167,20 +167,21 @@ def _covariance(errors: Floats, first_month: int) -> tuple[Floats, Floats]:
 
 
 def _shrunk(estimate: Floats, covariance: Floats, freedom: float) -> Floats:
-    """Nothing is kept unless the two slopes together are beyond chance, at the 5% level.
+    """Each slope is 0 unless it is beyond chance, and is soon kept whole after that.
 
-    More storms and larger storms look much alike, so the change is then put down to their size,
-    except so far as the rate's own slope is clear.
+    More storms and larger storms look much alike. So a change is put down to their size, except so
+    far as the rate's own slope is clear.
     """
 
-    def kept(statistic: Floats, critical: Floats | float) -> Floats:
-        return np.asarray(1 - (critical / np.maximum(statistic, critical)) ** SHARPNESS)
+    def kept(slope: Floats, variance: Floats, chance: float) -> Floats:
+        critical = stdtrit(freedom, 1 - chance / 2) ** 2
+        score = np.maximum(slope**2 / (variance + 1e-300), critical)
+        return np.asarray(1 - (critical / score) ** SHARPNESS)
 
-    variance = np.diagonal(covariance, 0, -2, -1)
-    slopes = np.maximum(np.count_nonzero(variance, axis=-1), 1)
-    precision = np.linalg.pinv(covariance, hermitian=True)
-    together = np.einsum("...i,...ij,...j", estimate, precision, estimate) / slopes
-    rate, rate_variance = estimate[..., 1], variance[..., 1] + 1e-300
-    dropped = rate * (1 - kept(rate**2 / rate_variance, CLEAR_RATE**2))
-    slope = estimate - covariance[..., 1] * (dropped / rate_variance)[..., None]
-    return np.asarray(slope * kept(together, fdtri(slopes, freedom, 0.95))[..., None])
+    size, rate = np.moveaxis(estimate, -1, 0)
+    of_size, crossed, of_rate = (covariance[..., i, j] for i, j in ((0, 0), (0, 1), (1, 1)))
+    share = kept(rate, of_rate, FALSE_RATE)
+    # The size, and its variance, given that the rest of the rate's slope is 0.
+    along = (1 - share) * crossed / (of_rate + 1e-300)
+    size, of_size = size - along * rate, of_size - along * crossed * (1 + share)
+    return np.stack([size * kept(size, of_size, FALSE_SIZE), rate * share], axis=-1)
