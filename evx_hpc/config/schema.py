@@ -129,6 +129,7 @@ class Data(Section):
     select: dict[str, Annotated[list[Text], OneOrMore, Field(min_length=1)]] = {}
     calibration: Calibration = Calibration()
     valid_range: Limits | None = None
+    screen: bool = True
     keep: Annotated[list[str], OneOrMore] | None = None
 
 

@@ -1,5 +1,5 @@
 """What every layer passes around.
 
 Read `peaks` first, then `sites`, and `series`, from which peaks are picked. `calendar`, `sectors`
-and `units` hold the conventions for time, direction and units.
+and `units` hold the conventions for time, direction and units. `findings` is what screening found.
 """

@@ -9,6 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from evx_hpc.arrays import Floats, Ints
+from evx_hpc.data.findings import Screening
 from evx_hpc.data.sites import Sites
 from evx_hpc.data.units import parse_unit
 from evx_hpc.errors import InputError
@@ -107,6 +108,7 @@ class Peaks:
     time_step: float | None = None  # hours; the commonest, if the peaks were picked from a series
     depth: Floats | None = None  # (locations,) of the water, in metres; NaN where unknown
     excerpt: Excerpt | None = None  # only a time series has one
+    screening: Screening | None = None  # only if it found something in a time series
     source: str = "the data"  # what to call the input in a message
     notes: tuple[str, ...] = ()  # what was read, chosen and assumed, a sentence each
     warnings: tuple[str, ...] = ()  # what the user should check, a sentence each

@@ -42,6 +42,7 @@ class Quality(IntFlag):
     BREAKING_LIMIT = 128
     WIDE_INTERVAL = 256
     SIMPLER_MODEL = 512
+    DOUBTFUL_DATA = 2048
 
 
 MEANINGS = {
@@ -66,6 +67,8 @@ MEANINGS = {
     "{where}. The record says too little about the tail: use a longer one.",
     Quality.SIMPLER_MODEL: "The peaks could not support the whole model{where}, so the tail is "
     "borrowed from other locations, or is the same for every sector and month.",
+    Quality.DOUBTFUL_DATA: "Readings that screening doubts, but kept, decide the levels{where}. "
+    "Look them up in the data, by the dates in its warning.",
 }
 
 
@@ -180,6 +183,8 @@ def flags_of_fit(model: FittedModel, ranked: Ranked) -> Ints:
     for fit in model.fits:
         if isinstance(fit, LocalFit):
             flags[observed[fit.tail.borrowed | fit.unanchored]] |= Quality.SIMPLER_MODEL.value
+    if screening := model.peaks.screening:
+        flags[np.intersect1d(screening.flagged, observed)] |= Quality.DOUBTFUL_DATA.value
     return flags
 
 

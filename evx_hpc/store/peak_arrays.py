@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from evx_hpc.data.findings import Findings, Screening, Trace
 from evx_hpc.data.peaks import Excerpt, Extra, Peaks, Response, Visits
 from evx_hpc.data.sites import Sites
 from evx_hpc.store.provenance import digest
@@ -13,6 +14,8 @@ from evx_hpc.store.provenance import digest
 OPTIONAL = ("direction", "season", "time")
 VISIT_PARTS = ("count", "slot", "fraction")
 EXCERPT_PARTS = ("time", "value", "storm_level")
+FINDING_PARTS = ("fault", "location", "start", "end", "readings", "value")
+TRACE_PARTS = ("time", "low", "high")
 
 
 def arrays_of(peaks: Peaks) -> dict[str, Any]:
@@ -30,6 +33,9 @@ def arrays_of(peaks: Peaks) -> dict[str, Any]:
         arrays |= {f"visit_{part}": getattr(peaks.visits, part) for part in VISIT_PARTS}
     if peaks.excerpt:
         arrays |= {f"excerpt_{part}": getattr(peaks.excerpt, part) for part in EXCERPT_PARTS}
+    if found := peaks.screening:
+        arrays |= {f"finding_{part}": getattr(found.findings, part) for part in FINDING_PARTS}
+        arrays |= {f"trace_{part}": getattr(found.trace, part) for part in TRACE_PARTS}
     return {
         name: np.ascontiguousarray(array) for name, array in arrays.items() if array is not None
     }
@@ -51,6 +57,12 @@ def peaks_from(arrays: Mapping[str, Any], description: str) -> Peaks:
     if (location := about.get("excerpt_location")) is not None:
         parts = {part: arrays[f"excerpt_{part}"][...] for part in EXCERPT_PARTS}
         optional["excerpt"] = Excerpt(location, **parts)
+    if screening := about.get("screening"):
+        optional["screening"] = Screening(
+            Findings(*(arrays[f"finding_{part}"][...] for part in FINDING_PARTS)),
+            np.array(screening["flagged"], np.int32),
+            Trace(screening["traced"], *(arrays[f"trace_{part}"][...] for part in TRACE_PARTS)),
+        )
     return Peaks(
         value=arrays["hs"][...],
         storm=arrays["storm"][...],
@@ -78,7 +90,7 @@ def fingerprint(peaks: Peaks) -> str:
 
 
 def _meaning(peaks: Peaks) -> dict[str, Any]:
-    return {
+    meaning: dict[str, Any] = {
         "grid": peaks.sites.grid,
         "calendar": peaks.calendar,
         "response": _described(peaks.response),
@@ -86,6 +98,9 @@ def _meaning(peaks: Peaks) -> dict[str, Any]:
         "time_step": peaks.time_step,
         "excerpt_location": peaks.excerpt and peaks.excerpt.location,
     }
+    if found := peaks.screening:  # and otherwise absent, so that sound peaks keep their fingerprint
+        meaning["screening"] = {"flagged": found.flagged.tolist(), "traced": found.trace.location}
+    return meaning
 
 
 def _described(response: Response) -> dict[str, str]:

@@ -7,9 +7,16 @@ import numpy as np
 import xarray as xr
 
 from evx_hpc.data.calendar import EPOCH
+from evx_hpc.data.findings import Fault
 from evx_hpc.data.peaks import Peaks
 from evx_hpc.store.cf import COORDINATES, in_units, time_step_of, write_netcdf
-from evx_hpc.store.peak_arrays import arrays_of, description_of, peaks_from
+from evx_hpc.store.peak_arrays import (
+    FINDING_PARTS,
+    TRACE_PARTS,
+    arrays_of,
+    description_of,
+    peaks_from,
+)
 from evx_hpc.store.provenance import Provenance, attributes_of, opened
 
 DIMENSIONS = {
@@ -22,6 +29,8 @@ DIMENSIONS = {
     "excerpt_time": "excerpt",
     "excerpt_value": "excerpt",
     "excerpt_storm_level": "excerpt",
+    **{f"finding_{part}": "finding" for part in FINDING_PARTS},
+    **{f"trace_{part}": "trace" for part in TRACE_PARTS},
 }
 
 
@@ -46,6 +55,23 @@ def write_peaks(path: Path, peaks: Peaks, provenance: Provenance) -> None:
             "excerpt_time": attributes["time"] | {"long_name": "time in the excerpt"},
             "excerpt_value": in_units(peaks.response, "the series round its largest peak") | where,
             "excerpt_storm_level": in_units(peaks.response, "storm level in the excerpt") | where,
+        }
+    if peaks.screening:
+        where = {"location_index": np.int32(peaks.screening.trace.location)}
+        attributes |= {
+            "finding_fault": {
+                "long_name": "what screening found",
+                "flag_values": np.array(list(Fault), np.int8),
+                "flag_meanings": " ".join(fault.name.lower() for fault in Fault),
+            },
+            "finding_location": {"long_name": "index of the finding's location"},
+            "finding_start": attributes["time"] | {"long_name": "time of its first reading"},
+            "finding_end": attributes["time"] | {"long_name": "time of its last reading"},
+            "finding_readings": {"long_name": "number of its readings"},
+            "finding_value": {"long_name": "its highest value, its direction, or a step's ratio"},
+            "trace_time": attributes["time"] | {"long_name": "middle of a part of the record"},
+            "trace_low": in_units(peaks.response, "lowest reading kept in the part") | where,
+            "trace_high": in_units(peaks.response, "highest reading kept in the part") | where,
         }
     for name, extra in peaks.extras.items():
         attributes[name] = in_units(extra.about, f"{extra.about.long_name} at the storm peak")

@@ -2,34 +2,41 @@
 
 import numpy as np
 
-from evx_hpc.arrays import Ints
 from evx_hpc.config import Config
 from evx_hpc.data.calendar import date_of
 from evx_hpc.data.peaks import Excerpt, Extra, Peaks, check_length
 from evx_hpc.data.series import Series, Tile, sentences
 from evx_hpc.errors import InputError
 from evx_hpc.machine import release_freed_memory
+from evx_hpc.screening.account import with_findings
+from evx_hpc.screening.examination import examine
+from evx_hpc.screening.screened import screened
+from evx_hpc.screening.signs import suspects
 from evx_hpc.storms.blocks import storms_in_blocks, visits_of
 from evx_hpc.storms.observed_time import HARMLESS_GAP, Clock, exposure_of
-from evx_hpc.storms.runs import Columns, find_runs
+from evx_hpc.storms.runs import Runs, find_runs
 from evx_hpc.storms.storm_level import StormLevel, find_storm_level, slot_of, values_and_octants
 from evx_hpc.tasks import Mapper, in_turn
 
 EXCERPT_DAYS = 60.0  # days on each side of the peak
 LONGEST_STEP = 24.5  # hours
-SPIKE = 2.0  # times both its neighbours in time, and times the storm level
-SPIKE_STEP = 6.5  # hours; over a longer step a real storm can double and fade
+FEW_SITES = 20  # so many are all examined, without waiting for signs of a fault
 
 
 def peaks_of(data: Peaks | Series, config: Config, mapper: Mapper = in_turn) -> Peaks:
     """The peaks as they were read, or else those picked from the series."""
     if isinstance(data, Peaks):
         return data
-    return pick_peaks(data, config.storms.probability, config.storms.separation, mapper)
+    storms = config.storms
+    return pick_peaks(data, storms.probability, storms.separation, mapper, config.data.screen)
 
 
 def pick_peaks(
-    series: Series, probability: float, separation: float, mapper: Mapper = in_turn
+    series: Series,
+    probability: float,
+    separation: float,
+    mapper: Mapper = in_turn,
+    screen: bool = False,
 ) -> Peaks:
     """One peak for each run above the `probability` quantile, or runs `separation` hours apart.
 
@@ -42,9 +49,37 @@ def pick_peaks(
             f"{series.source}: a time step of {clock.usual_hours:g} h is too long to find storms "
             "in. Use daily or finer data, or set data.kind to peaks if that is what these are."
         )
-    reach, warnings = clock.reach(separation), clock.step_changes()
-    level = find_storm_level(series, clock.season, probability, mapper)
-    found = find_runs(series, clock, level, reach, mapper)
+    reach = clock.reach(separation)
+
+    def search(series: Series, watch: bool = False) -> tuple[StormLevel, Runs]:
+        level = find_storm_level(series, clock.season, probability, mapper)
+        return level, find_runs(series, clock, level, reach, mapper, watch)
+
+    if not screen:
+        return _peaks_from(series, clock, *search(series), probability, separation, mapper)
+    searched, locations = None, np.arange(len(series.sites))
+    if locations.size > FEW_SITES:
+        searched = search(series, watch=True)
+        locations = suspects(series, searched[1].signs, mapper)
+        searched[1].signs.clear()
+    findings = examine(series, clock.step, locations, mapper)
+    clean = screened(series, findings)
+    if searched is None or clean is not series:
+        del searched  # so that memory never holds two sets of runs
+        searched = search(clean)
+    peaks = _peaks_from(clean, clock, *searched, probability, separation, mapper)
+    return with_findings(peaks, findings, clean)
+
+
+def _peaks_from(
+    series: Series,
+    clock: Clock,
+    level: StormLevel,
+    found: Runs,
+    probability: float,
+    separation: float,
+    mapper: Mapper,
+) -> Peaks:
     runs, exposure = found.columns, exposure_of(found.spells, clock, len(series.sites))
     picked = (
         f"Picked storms from {date_of(clock.time[0], clock.calendar)} to "
@@ -61,10 +96,9 @@ def pick_peaks(
     exposure[np.bincount(runs["location"], minlength=len(exposure)) == 0] = 0
     check_length(series.source, exposure.mean(axis=1).max())
 
-    storms = storms_in_blocks(runs, clock.time, reach, series.source)
+    storms = storms_in_blocks(runs, clock.time, clock.reach(separation), series.source)
     visits = visits_of(storms, runs)
-    warnings += _spikes(series, clock, runs, storms.peak)
-    for name in ("first", "last", "neighbour", "level", "visits", "visit slot", "visit height"):
+    for name in ("first", "last", "visits", "visit slot", "visit height"):
         del runs[name]
     release_freed_memory()
     row = runs.pop("row")[storms.peak]
@@ -93,36 +127,8 @@ def pick_peaks(
         excerpt=excerpt,
         source=series.source,
         notes=(*series.notes, *sentences(found.notes), picked),
-        warnings=(*series.warnings, *sentences(found.warnings), *warnings),
+        warnings=(*series.warnings, *sentences(found.warnings), *clock.step_changes()),
     )
-
-
-def _spikes(series: Series, clock: Clock, runs: Columns, peak: Ints) -> list[str]:
-    """A warning about peaks that stand alone, far above the values just before and after."""
-    value = runs["value"][peak]
-    suspects = peak[
-        (value > SPIKE * runs["neighbour"][peak]) & (value > SPIKE * runs["level"][peak])
-    ]
-    suspects = suspects[clock.step[runs["row"][suspects]] * 24 < SPIKE_STEP]
-    if not suspects.size:
-        return []
-    worst = suspects[runs["value"][suspects].argmax()]
-    location, time = runs["location"][worst], clock.time[runs["row"][worst]]
-    sites = series.sites
-    where = (
-        f" at lon {sites.lon[location]:g}, lat {sites.lat[location]:g}" if len(sites) > 1 else ""
-    )
-    count = (
-        "One peak is an isolated spike"
-        if suspects.size == 1
-        else f"{suspects.size:,} peaks are isolated spikes"
-    )
-    return [
-        f"{count}, over twice the values just before and after. The highest is "
-        f"{runs['value'][worst]:.4g} on {date_of(time, clock.calendar)}{where}, beside "
-        f"{runs['neighbour'][worst]:.3g}. Spikes are kept: if they are faults, blank them or set "
-        "data.valid_range."
-    ]
 
 
 def _excerpt_around(

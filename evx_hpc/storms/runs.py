@@ -10,13 +10,14 @@ from numpy.typing import NDArray
 from evx_hpc.arrays import Bools, Floats, Ints, largest_of_each
 from evx_hpc.data.peaks import VISIT_DIRECTIONS
 from evx_hpc.data.series import Series, Stretch, Tile
+from evx_hpc.screening.signs import Signs, signs_in
 from evx_hpc.storms.observed_time import HARMLESS_GAP, Clock
 from evx_hpc.storms.storm_level import CACHED_VALUES, StormLevel, bin_of, octant_of, slot_of
 from evx_hpc.tasks import Mapper
 
 Columns = dict[str, NDArray[Any]]
 """One entry a run: its `location`, its `first` and `last` rows, and at its peak the `row`, `value`,
-higher `neighbour` in time, storm `level`, `direction`, whether it is `selected`, and `extra NAME`.
+`direction`, whether it is `selected`, and `extra NAME`.
 It has `visits` entries of `visit slot` and `visit height`.
 """
 
@@ -29,6 +30,7 @@ class Runs:
     spells: Ints  # (3, spells) location, first row and last row of each spell of observation
     notes: Counter[str]  # as in Stretch
     warnings: Counter[str]
+    signs: list[Signs]  # of faults, for each tile, if they were watched for
 
 
 @dataclass(frozen=True)
@@ -40,12 +42,20 @@ class _Rules:
     month: Ints
     reach: Ints  # the last row that belongs to the same storm
     spell_reach: Ints  # and to the same spell
+    watch: bool  # for signs of faults
 
 
-def find_runs(series: Series, clock: Clock, level: StormLevel, reach: Ints, mapper: Mapper) -> Runs:
+def find_runs(
+    series: Series,
+    clock: Clock,
+    level: StormLevel,
+    reach: Ints,
+    mapper: Mapper,
+    watch: bool = False,
+) -> Runs:
     """Spells are joined across the edges of tiles; runs are not yet."""
     month = (clock.season / 30 + 1e-9).astype(np.uint16) % 12
-    rules = _Rules(level, slot_of(clock.season), month, reach, clock.reach(HARMLESS_GAP))
+    rules = _Rules(level, slot_of(clock.season), month, reach, clock.reach(HARMLESS_GAP), watch)
     searched = mapper(_search, (series, rules), series.tiles(), "picking storms")
     found = [done.value for done in searched]
     spells = np.hstack([tile.spells for tile in found])
@@ -54,6 +64,7 @@ def find_runs(series: Series, clock: Clock, level: StormLevel, reach: Ints, mapp
         _joined(spells[:, np.lexsort(spells[1::-1])], rules.spell_reach),
         notes=sum((tile.notes for tile in found), Counter()),
         warnings=sum((tile.warnings for tile in found), Counter()),
+        signs=[signs for tile in found for signs in tile.signs],
     )
 
 
@@ -68,7 +79,8 @@ def _search(job: tuple[Series, _Rules], tile: Tile) -> Runs:
         known = ~np.isnan(value)
         spells.append(_spells_in(known, tile.rows, tile.locations[part], rules.spell_reach))
         runs.append(_runs_in(stretch, tile, part, value, rules))
-    return Runs(_concatenated(runs), np.hstack(spells), stretch.notes, stretch.warnings)
+    signs = [signs_in(stretch, tile, series.time.size)] if rules.watch else []
+    return Runs(_concatenated(runs), np.hstack(spells), stretch.notes, stretch.warnings, signs)
 
 
 def _runs_in(stretch: Stretch, tile: Tile, part: slice, value: Floats, rules: _Rules) -> Columns:
@@ -84,7 +96,7 @@ def _runs_in(stretch: Stretch, tile: Tile, part: slice, value: Floats, rules: _R
         direction = np.ascontiguousarray(stretch.direction[:, part].T).take(above)
         level = level * factor.take(column * factor.shape[1] + octant_of(direction))
         kept = np.flatnonzero(height > level)
-        above, height, level, column = above[kept], height[kept], level[kept], column[kept]
+        above, height, column = above[kept], height[kept], column[kept]
         direction = direction[kept]
     within = above - column * rows.size
     row = rows.astype(np.int32)[within]
@@ -92,18 +104,12 @@ def _runs_in(stretch: Stretch, tile: Tile, part: slice, value: Floats, rules: _R
     starts = chain_starts(column, row, row, rules.reach)
     peak = largest_of_each(height, starts)
     at_peak = (within[peak], part.start + column[peak])
-    before, after = (
-        np.where(within[peak] == edge, np.nan, value.take(above[peak] + shift, mode="clip"))
-        for edge, shift in ((0, -1), (rows.size - 1, 1))
-    )
     runs: Columns = {
         "location": locations[column[starts]].astype(np.int32),
         "first": row[starts],
         "last": row[_chain_ends(starts, row.size)],
         "row": row[peak],
         "value": height[peak],
-        "neighbour": np.fmax(before, after),
-        "level": level[peak],
     } | {f"extra {name}": values[at_peak] for name, values in stretch.extras.items()}
     if direction is not None:
         runs["direction"] = direction[peak]

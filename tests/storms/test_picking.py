@@ -107,16 +107,6 @@ def test_brief_dropouts_and_a_longer_step_lose_no_exposure():
     assert picked(series).warnings == ()
 
 
-def test_an_isolated_spike_is_reported_and_kept():
-    series, _ = hindcast(3)
-    assert picked(series).warnings == ()
-    series.value[np.argmin(series.value)] = 24.5
-    peaks = picked(series)
-    assert "One peak is an isolated spike" in peaks.warnings[0]
-    assert "24.5 on 198" in peaks.warnings[0]
-    assert peaks.value.max() == 24.5
-
-
 def test_one_weather_system_is_one_block():
     value = np.ones((2 * YEAR, 8))
     for storm in range(40):

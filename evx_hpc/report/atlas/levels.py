@@ -37,6 +37,7 @@ FLAGS = {
     Quality.BREAKING_LIMIT: "a level at the breaking limit",
     Quality.WIDE_INTERVAL: "an interval too wide to use",
     Quality.SIMPLER_MODEL: "a simpler model than elsewhere",
+    Quality.DOUBTFUL_DATA: "doubtful readings among the largest",
 }
 
 

@@ -2,9 +2,10 @@
 
 `all_charts` puts them in order. Each of `maxima`, `tails`, `parameters`, `tuning` and `peaks` makes
 one section, from what they share in `context`, with the help of `layout` and `maps`.
+`screening` adds to the last.
 """
 
-from evx_hpc.report.figures import maxima, parameters, peaks, tails, tuning
+from evx_hpc.report.figures import maxima, parameters, peaks, screening, tails, tuning
 from evx_hpc.report.figures.context import FigureContext
 from evx_hpc.report.pages import ReportInput
 from evx_hpc.report.pictures import Chart
@@ -14,7 +15,13 @@ def all_charts(inputs: ReportInput) -> list[Chart]:
     """The figures that apply to this model, in reading order. None is computed until drawn."""
     context = FigureContext(inputs)
     if inputs.model.failures:
-        helpful = (peaks.ranked_charts, tuning.penalty_charts, tuning.study_charts, peaks.charts)
+        helpful = (
+            peaks.ranked_charts,
+            tuning.penalty_charts,
+            tuning.study_charts,
+            peaks.charts,
+            screening.charts,
+        )
         return [peaks.marked(chart, context) for make in helpful for chart in make(context)]
-    sections = (maxima, tails, parameters, tuning, peaks)
+    sections = (maxima, tails, parameters, tuning, peaks, screening)
     return [chart for section in sections for chart in section.charts(context)]
