@@ -4,7 +4,7 @@ from dataclasses import fields
 
 import numpy as np
 
-from evx_hpc.arrays import Floats, Ints, starts_of
+from evx_hpc.arrays import Floats, Ints, spans, starts_of
 from evx_hpc.data.findings import REMOVED, Findings, Trace
 from evx_hpc.data.series import Series, Tile
 from evx_hpc.screening.directions import placeholders
@@ -57,8 +57,8 @@ def _examine_group(job: tuple[Series, Floats], locations: Ints) -> Findings:
             known &= ~np.isnan(directions[index]) & (value != 0)
             removed = _joined(own)
             removed = removed.at(removed.are(*REMOVED))
-            for start, end in np.searchsorted(series.time, np.c_[removed.start, removed.end]):
-                known[start : end + 1] = False
+            start, end = (np.searchsorted(series.time, at) for at in (removed.start, removed.end))
+            known[spans(start, end - start + 1)] = False
             if np.count_nonzero(known) >= FEWEST_READINGS:
                 angles = directions[index, known]
                 record = Record(series.time[known], hours[known], angles, series.response)

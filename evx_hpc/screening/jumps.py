@@ -20,6 +20,7 @@ SQUALL = 2.5  # metres that sheltered water can gain and lose in a step
 SHOULDER = 0.1  # of a burst's height
 AROUND = 6  # readings on each side
 ABSURD = 5.0  # times the height of everything else in the record
+USUAL_BURSTS = 2.0  # a year
 WRAP = 0.6  # of the record's range, in one step
 
 
@@ -38,19 +39,29 @@ def abrupt_changes(record: Record) -> list[Found]:
     in_burst = covered([_found(Fault.SPIKE, bursts)], record.value.size)
     ceiling = float(record.value[~in_burst].max())
     overflows = _overflows(record, ceiling, bursts)
+    absurd, outlying = (_above_a_gap(record, ceiling, bursts, gap) for gap in (ABSURD, DOUBTFUL))
+    # Gusts, rain and surges do come in bursts.
+    are_usual = len(bursts) > USUAL_BURSTS * np.ptp(record.time) / 365
     certain, possible = [], []
     for burst in bursts:
-        above_all = (burst.highest - record.base) / max(ceiling - record.base, record.spread)
-        if overflows and above_all < 1.1:
+        if overflows and burst.highest - record.base < 1.1 * (ceiling - record.base):
             continue  # between two overflows lies a real storm
-        if burst.is_impossible or (burst.stands_alone and above_all > ABSURD):
+        unusual = record.response.is_wave_height or (burst.highest > ceiling and not are_usual)
+        if burst.is_impossible or (burst.stands_alone and burst.highest >= absurd):
             certain.append(burst)
-        # Gusts, rain and surges do come in bursts.
-        elif above_all > DOUBTFUL or (
-            burst.is_quick and (record.response.is_wave_height or above_all > 1)
-        ):
+        elif burst.highest >= outlying or (burst.is_quick and unusual):
             possible.append(burst)
     return [_found(Fault.SPIKE, certain), _found(Fault.POSSIBLE_SPIKE, possible), *overflows]
+
+
+def _above_a_gap(record: Record, ceiling: float, bursts: list[_Burst], ratio: float) -> float:
+    """The lowest burst that is `ratio` times as high as everything below it, other bursts too."""
+    below = max(ceiling - record.base, record.spread)
+    for highest in sorted(burst.highest for burst in bursts):
+        if highest - record.base > ratio * below:
+            return highest
+        below = max(below, highest - record.base)
+    return np.inf
 
 
 def _found(fault: Fault, bursts: list[_Burst]) -> Found:
@@ -93,13 +104,13 @@ def _judged(record: Record, first: int, last: int) -> _Burst | None:
         return None
     shoulder = max(float(side[0] - side[:3].min()) for side in sides if side.size)
     alone = shoulder < SHOULDER * (lowest - base) and lowest - base > CERTAIN * (around - base)
+    alone = alone and beside != 0  # not so a model's cell that is ice or dry land for a time
     rise, fall = _hours_before(record.time, first), _hours_before(record.time, last + 1)
     brief = 24 * (record.time[last] - record.time[first]) < BURST_AFTER_A_GAP
     impossible = (
         record.response.is_wave_height
         and alone
         and lowest - beside > SQUALL
-        and beside != 0  # a model's cell that is ice or dry land for a time
         and fall < CERTAIN_STEP
         and (rise < CERTAIN_STEP or brief)
     )

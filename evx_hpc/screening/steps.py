@@ -67,7 +67,7 @@ def _step_in(
             continue
         shift = float(pattern @ anomaly / weight)
         residual = anomaly - shift * pattern
-        score = abs(shift) * np.sqrt(weight * (size - 13) / max(residual @ residual, 1e-30))
+        score = abs(shift) * np.sqrt(weight * (size - 13) / max(float(residual @ residual), 1e-30))
         level, edge = residual + shift * inside, start or stop
         across = level[edge : edge + NEAR].mean() - level[max(edge - NEAR, 0) : edge].mean()
         if score > clear and abs(shift) > least and abs(across) > 0.6 * abs(shift):

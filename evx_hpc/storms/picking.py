@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from evx_hpc.arrays import Ints
 from evx_hpc.config import Config
 from evx_hpc.data.calendar import date_of
 from evx_hpc.data.peaks import Excerpt, Extra, Peaks, check_length
@@ -57,7 +58,8 @@ def pick_peaks(
 
     if not screen:
         return _peaks_from(series, clock, *search(series), probability, separation, mapper)
-    searched, locations = None, np.arange(len(series.sites))
+    searched = None
+    locations: Ints = np.arange(len(series.sites))
     if locations.size > FEW_SITES:
         searched = search(series, watch=True)
         locations = suspects(series, searched[1].signs, mapper)
