@@ -26,8 +26,8 @@ _WORDS = {
     Fault.SPIKE: "Screening removed {readings} in spikes or short bursts: {named}. " + _IF_REAL,
     Fault.PLACEHOLDER_DIRECTION: "Screening took the direction of {readings} for a placeholder, "
     "and so as unknown: {named}. " + _IF_REAL,
-    Fault.POSSIBLE_SPIKE: "Screening kept {readings} that may be spikes, at over twice the height "
-    "of those beside them: {named}. If they are faults, blank them or set data.valid_range.",
+    Fault.POSSIBLE_SPIKE: "Screening kept {readings} in possible spikes, at over twice the height "
+    "of the readings around: {named}. If they are faults, blank them or set data.valid_range.",
     Fault.CLIPPING: "The series seems clipped at {highest}, which {readings} equal and none "
     "exceeds: {named}. These storms were kept, but were higher, so the return values are too low. "
     "Use a record without the cap.",

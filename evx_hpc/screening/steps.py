@@ -71,7 +71,7 @@ def _step_in(
         level, edge = residual + shift * inside, start or stop
         across = level[edge : edge + NEAR].mean() - level[max(edge - NEAR, 0) : edge].mean()
         if score > clear and abs(shift) > least and abs(across) > 0.6 * abs(shift):
-            best, clear = (start, stop, shift), score
+            best, clear = (start, stop, shift), float(score)
     return best
 
 
