@@ -30,7 +30,7 @@ class _Burst(NamedTuple):
     highest: float
     stands_alone: bool  # no sea lifts the readings beside it
     is_impossible: bool  # as a wave height
-    is_quick: bool  # at least one of its edges is a short step
+    is_quick: bool  # one of its edges is too short a step for a storm that lasts so long
 
 
 def abrupt_changes(record: Record) -> list[Found]:
@@ -114,7 +114,7 @@ def _judged(record: Record, first: int, last: int) -> _Burst | None:
         and fall < CERTAIN_STEP
         and (rise < CERTAIN_STEP or brief)
     )
-    quick = min(rise, fall) < DOUBTFUL_STEP
+    quick = min(rise, fall) < (DOUBTFUL_STEP if last - first < 2 else CERTAIN_STEP)
     return _Burst(first, last, float(inside.max()), alone, bool(impossible), quick)
 
 

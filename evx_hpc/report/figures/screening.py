@@ -21,8 +21,9 @@ def charts(context: FigureContext) -> list[Chart]:
     if screening is None:
         return []
     caption = (
-        "The whole series, with what screening removed and what it kept but doubts. A value far "
-        "off the scale is drawn nearer. If a real storm was removed, set 'data.screen' to false."
+        "The whole series, with what screening removed and what it kept but doubts. A long "
+        "stretch is a band in the colour of its mark, and a value far off the scale is drawn "
+        "nearer. If a real storm was removed, set 'data.screen' to false."
     )
     if (places := np.unique(screening.findings.location).size) > 1:
         caption += f" This is one of {places:,} locations with findings; peaks.nc lists them all."
@@ -63,8 +64,8 @@ def _draw(context: FigureContext, screening: Screening, figure: Figure) -> None:
                 gid=label,
                 label=None if short.any() else label,
             )
-            if label == "removed":
-                axes.hlines(height[long], found.start[long], found.end[long], colour)
+    level = banded & found.are(Fault.FLAT_RUN, Fault.MISSING_CODE)
+    axes.hlines(height[level], found.start[level], found.end[level], VERMILION)
     days = np.ceil(np.linspace(start, end, 13)[1::2])
     axes.set_xticks(days, [date_of(day, context.model.peaks.calendar) for day in days])
     margin = 0.01 * (end - start)
