@@ -33,6 +33,8 @@ Model = Literal["conditional", "smith", "schlather", "brown-resnick"]
 MarginKind = Literal["fitted", "site", "gamma-gp", "frechet", "laplace", "uniform"]
 SiteName = tuple[float, float] | str  # a position, east and then north, or a name
 _Site = Annotated[SiteName, either("give a site's name, or its position as [east, north]")]
+_Response = Annotated[str | tuple[str, str], either("give a name, or [eastward, northward]")]
+_Values = Annotated[list[Text], OneOrMore, Field(min_length=1)]
 _Neighbours = Annotated[
     Annotated[int, Field(ge=1)] | Literal["all"], either("give a whole number from 1, or all")
 ]
@@ -96,7 +98,8 @@ class Dependence(Section):
 class Variables(Section):
     """The file's own name for each role; detected when absent."""
 
-    response: str | None = None
+    response: _Response | None = None
+    flags: str | None = None
     direction: str | None = None
     season: str | None = None
     time: str | None = None
@@ -122,7 +125,9 @@ class Data(Section):
     kind: Annotated[Literal["series", "peaks"] | None, AnyCase] = None
     years: Positive | None = None
     variables: Variables = Variables()
-    direction: Annotated[Literal["from", "to"] | None, AnyCase] = None
+    direction: Annotated[Literal["from", "to", "cartesian"] | None, AnyCase] = None
+    good_flags: _Values | None = None
+    members: Annotated[Literal["all"] | _Values, AnyCase, either("give all, or a list")] = "all"
     day_first: bool | None = None
     area: Area = Area()
     period: Annotated[list[Date], Two] | None = None

@@ -13,7 +13,9 @@ COMMENT = textwrap.TextWrapper(
 )
 # The keys worth showing: an example value, and what the key is for.
 Examples = dict[str, tuple[str, str]]
-DATA: Examples = {"direction": ("from", "or to; by default as the file says, or else from")}
+DATA: Examples = {
+    "direction": ("from", "or to, or cartesian; by default as the file says, or else from")
+}
 PEAK_DATA: Examples = {"years": ("50", "the length of the record")}
 SERIES_DATA: Examples = {
     "period": ("[1991, 2020]", "use only these years or dates"),
@@ -36,7 +38,7 @@ SECTIONS: Examples = {
 
 
 def config_text(
-    settings: Mapping[str, Any], about: Sequence[str], variables: Mapping[str, str], series: bool
+    settings: Mapping[str, Any], about: Sequence[str], variables: Mapping[str, Any], series: bool
 ) -> str:
     """`settings` as YAML, under the sentences `about`, with other keys commented out."""
     data = dict(settings["data"])

@@ -1,8 +1,8 @@
 """Users' files in; storm peaks, a time series or events out. docs/input.md says what is read.
 
-Read `reading`, then `data_files`. `formats` opens a file as named variables, `variables` finds
-their roles and converts them, and `peaks`, `series` or `events` arranges them, with the help of
-`selection` and `depth`.
+Read `reading`, then `data_files`. `formats` opens a file as named variables, `layout` brings them
+along time and fixed positions, `variables` finds their roles and converts them, and `peaks`,
+`series` or `events` arranges them, with the help of `selection` and `depth`.
 """
 
 from evx_hpc.readers.reading import chosen_variables, data_from_memory, open_data

@@ -1,6 +1,6 @@
 """The files of one input, opened in turn, and whether they hold a time series or storm peaks."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,7 +10,7 @@ import numpy as np
 from evx_hpc.config import Data
 from evx_hpc.errors import InputError
 from evx_hpc.readers.formats.registry import open_file
-from evx_hpc.readers.formats.source import Messages, Source
+from evx_hpc.readers.formats.source import ROW, Messages, Source
 from evx_hpc.readers.variables.depth_names import DepthClues, depth_clues
 from evx_hpc.readers.variables.fields import read_positions
 from evx_hpc.readers.variables.names import labels_of
@@ -29,6 +29,7 @@ class DataFile:
     name: str
     content: Path | Source  # a file that is read whole replaces its path
     clues: DepthClues = field(default_factory=DepthClues)  # known once the data have been opened
+    arrange: Callable[[Source, Messages], Source] | None = None  # done at each opening
 
     @contextmanager
     def open(self, messages: Messages) -> Iterator[Source]:
@@ -50,7 +51,7 @@ class DataFile:
                         f"{self.name}: '{name}' indexes a ragged array, which is not read. Save "
                         "the data along time and station, or as a table with lon and lat columns."
                     )
-            yield source
+            yield self.arrange(source, messages) if self.arrange else source
 
 
 class DataFiles:
@@ -101,8 +102,8 @@ class DataFiles:
             gaps = steps[0, (steps[0] > 0) & (steps[1:] == 0).all(axis=0)]
             if gaps.size >= _ENOUGH_STEPS:
                 break
-        if gaps.size < _FEWEST_STEPS:
-            return False
+        if gaps.size < _FEWEST_STEPS:  # so few are a series only as steps of a model's time axis
+            return bool(gaps.size and gaps.max() <= 0.5 and ROW not in source.dataset.dims)
         step = float(np.median(gaps))
         if _LONGEST_STEP < step < 4 and gaps.size >= _ENOUGH_STEPS:
             self.messages.warn(

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -15,6 +16,7 @@ from evx_hpc.readers.data_files import DataFiles
 from evx_hpc.readers.depth import water_depth
 from evx_hpc.readers.formats.files import find_files
 from evx_hpc.readers.formats.source import Source, in_memory
+from evx_hpc.readers.layout.plain import in_plain_layout
 from evx_hpc.readers.peaks.catalogue import is_table, read_parts, to_peaks
 from evx_hpc.readers.peaks.cube import cube_catalogue
 from evx_hpc.readers.peaks.table import table_catalogue
@@ -33,9 +35,9 @@ def data_from_memory(source: xr.Dataset | pd.DataFrame, data: Data) -> Peaks | S
     return _read([in_memory(source)], data)
 
 
-def chosen_variables(data: Data) -> dict[str, str]:
+def chosen_variables(data: Data) -> dict[str, str | list[str]]:
     """The names that `data.variables` could give to read the same: those all files agree on."""
-    files = DataFiles(find_files(data.path), data)
+    files = _files(find_files(data.path), data)
     if files.hold_a_series():
         found = [outline.axes | outline.roles for outline in read_outlines(files)]
     else:
@@ -44,11 +46,22 @@ def chosen_variables(data: Data) -> dict[str, str]:
         role: {roles[role].name for roles in found if role in roles}
         for role in type(data.variables).model_fields
     }
-    return {role: min(options) for role, options in names.items() if len(options) == 1}
+    chosen: dict[str, str | list[str]] = {r: min(v) for r, v in names.items() if len(v) == 1}
+    response = found[0]["response"]
+    if response.speed and "response" in chosen:
+        chosen["response"] = [response.name, response.speed.north]
+    return chosen
+
+
+def _files(contents: Sequence[Path | Source], data: Data) -> DataFiles:
+    files = DataFiles(contents, data)
+    for one in files.each:
+        one.arrange = partial(in_plain_layout, data=data)
+    return files
 
 
 def _read(contents: Sequence[Path | Source], data: Data) -> Peaks | Series:
-    files = DataFiles(contents, data)
+    files = _files(contents, data)
     if data.sites:
         raise InputError(
             f"{files.name}: data.sites is only for 'evx-hpc dependence'. Run that; or, for the "

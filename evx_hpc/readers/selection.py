@@ -13,7 +13,7 @@ from evx_hpc.data.sites import SAME_PLACE, Sites, continuous_longitudes
 from evx_hpc.errors import InputError
 from evx_hpc.readers.formats.source import Messages
 from evx_hpc.readers.variables.conversion import extremes
-from evx_hpc.readers.variables.fields import LISTED
+from evx_hpc.readers.variables.matching import LISTED
 from evx_hpc.readers.variables.roles import SELECT
 from evx_hpc.text import counted
 

@@ -78,7 +78,7 @@ def _check_target(config: Path, paths: list[str]) -> None:
         )
 
 
-def _describe(data: "Data") -> tuple[list[str], list[str], dict[str, str], bool]:
+def _describe(data: "Data") -> tuple[list[str], list[str], dict[str, Any], bool]:
     """Sentences about the data, warnings, the variable in each role, and whether it is a series."""
     from evx_hpc.cli.display.data import describe_peaks, describe_series
     from evx_hpc.data.peaks import ALMOST_A_YEAR

@@ -73,7 +73,8 @@ def read_table(path: Path, start: bytes, name: str, messages: Messages) -> Sourc
         column: xr.Variable((ROW,), table[:, i], {"units": units.get(i, "")}, fastpath=True)
         for i, column in enumerate(distinct_names(layout.names))
     }
-    return Source(name, xr.Dataset(columns), np.array(numbers))
+    title = {"title": "\n".join(lines[: layout.header])}
+    return Source(name, xr.Dataset(columns, attrs=title), np.array(numbers))
 
 
 def _only_member(path: Path) -> bytes:

@@ -14,9 +14,10 @@ from evx_hpc.data.sites import Sites
 from evx_hpc.errors import InputError
 from evx_hpc.readers import selection
 from evx_hpc.readers.data_files import DataFiles
-from evx_hpc.readers.formats.source import Messages, spread
+from evx_hpc.readers.formats.source import Messages, Source, spread
 from evx_hpc.readers.peaks.record_length import record_exposure
 from evx_hpc.readers.variables.fields import Fields, read_fields
+from evx_hpc.readers.variables.names import is_member, labels_of
 from evx_hpc.readers.variables.roles import KEEP, SELECT, find_roles
 from evx_hpc.text import counted
 
@@ -46,6 +47,7 @@ def read_parts(files: DataFiles) -> list[Fields]:
             raise InputError(
                 f"{source.name}: '{roles['response'].name}' holds no storms. Give a value for each."
             )
+        _check_members(source, files)
         parts.append(read_fields(source, roles, files.data, files.messages))
     for part in parts[1:]:
         if _described(part) != _described(parts[0]):
@@ -54,6 +56,22 @@ def read_parts(files: DataFiles) -> list[Fields]:
                 ". List in data.path only files that hold the same variables."
             )
     return parts
+
+
+def _check_members(source: Source, files: DataFiles) -> None:
+    """The storms of several members within the dates of one would multiply the rate."""
+    if files.data.members != "all":
+        raise InputError(
+            f"{source.name}: data.members is for a time series, but these are storm peaks. Remove "
+            "it; data.select can choose among the rows of a table."
+        )
+    for label in filter(is_member, labels_of(source)):
+        is_settled = files.data.years or label.name in files.data.select
+        if not is_settled and len(set(source.load(label.name).astype(str).flat)) > 1:
+            raise InputError(
+                f"{source.name}: '{label.name}' names several members of an ensemble. Set "
+                "data.years to the years of all of them together."
+            )
 
 
 def _described(part: Fields) -> str:

@@ -2,5 +2,5 @@
 
 Read `assembly` first. It takes each file's `outline` and `footprints`, cuts it into `pieces` whose
 values are `stored` somewhere, plans the `tiles`, and settles the conversions by `probing`.
-`merging` then fills any tile that is asked for.
+`members` become further years. `merging` then fills any tile that is asked for.
 """

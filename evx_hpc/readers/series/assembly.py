@@ -15,10 +15,12 @@ from evx_hpc.readers.formats.source import Messages
 from evx_hpc.readers.selection import all_selected, empty_selection, note_calibration
 from evx_hpc.readers.series.footprints import locate
 from evx_hpc.readers.series.merging import PiecedSeries
-from evx_hpc.readers.series.outline import read_outlines
+from evx_hpc.readers.series.outline import Outline, read_outlines
 from evx_hpc.readers.series.pieces import piece_in_memory, timed_pieces
 from evx_hpc.readers.series.probing import check_overlaps, described, with_conversions
 from evx_hpc.readers.series.tiles import even_tiling, tiling_of
+from evx_hpc.readers.variables.components import NORTH
+from evx_hpc.readers.variables.names import labels_called
 from evx_hpc.readers.variables.roles import KEEP, SELECT
 
 
@@ -40,7 +42,7 @@ def open_series(files: DataFiles) -> Series:
         calendar=calendar,
         sites=sites,
         response=about["response"],
-        has_direction="direction" in roles,
+        has_direction="direction" in roles or NORTH + "response" in roles,
         extras={r.removeprefix(KEEP): one for r, one in about.items() if r.startswith(KEEP)},
         source=files.name,
         pieces=pieces,
@@ -48,11 +50,12 @@ def open_series(files: DataFiles) -> Series:
         roles=roles,
         tiling=tiling,
         calibration=data.calibration,
+        valid_range=data.valid_range,
         example=example,
     )
     depth = water_depth(files, sites, partial(_at_sea, series))
-    if data.select:
-        _check_selection(series, data)
+    if any(role.startswith(SELECT) for role in roles):
+        _check_selection(series, data, outlines[0])
     if len(sites) == 1 or not any(piece.fields["response"].label for piece in pieces[:leading]):
         series = _held(series, messages)
     return replace(series, depth=depth, notes=messages.notes, warnings=messages.warnings)
@@ -67,10 +70,11 @@ def _at_sea(series: PiecedSeries) -> Bools:
     return wet
 
 
-def _check_selection(series: PiecedSeries, data: Data) -> None:
+def _check_selection(series: PiecedSeries, data: Data, first: Outline) -> None:
     """Reads only as far as the first match."""
     roles = [role for role in series.roles if role.startswith(SELECT)]
-    for tile in series.tiles() if len(roles) == len(data.select) else []:
+    chosen = {k for k in data.select for v in labels_called(list(first.labels), k) if v.is_chosen}
+    for tile in series.tiles() if len(roles) == len(data.select.keys() - chosen) else []:
         if all_selected(series.values(tile, ["response", *roles])[0]).any():
             return
     holds = ({r: p.fields[r].holds for r in roles if r in p.fields} for p in series.pieces)

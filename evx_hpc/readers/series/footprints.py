@@ -9,7 +9,8 @@ from evx_hpc.arrays import Ints
 from evx_hpc.data.sites import Sites, matching_places, same_sites, sites_of_mesh, sites_of_rows
 from evx_hpc.errors import InputError
 from evx_hpc.readers.data_files import DataFiles
-from evx_hpc.readers.formats.source import spread
+from evx_hpc.readers.formats.source import Messages, spread
+from evx_hpc.readers.layout.mooring import one_mooring
 from evx_hpc.readers.selection import sites_in_area
 from evx_hpc.readers.series.outline import Outline
 
@@ -25,7 +26,7 @@ class Footprint:
 
 def locate(outlines: list[Outline], files: DataFiles) -> tuple[Sites, list[Footprint | None]]:
     """The sites in data.area, and each file's footprint; None if it has none of them."""
-    every, footprints = _all_sites(outlines)
+    every, footprints = _all_sites(outlines, files.messages)
     sites, index = sites_in_area(every, files.data.area, files.name, files.messages)
     distinct = {id(footprint): footprint for footprint in footprints}
     cut = {key: replace(one, columns=one.columns[index]) for key, one in distinct.items()}
@@ -33,7 +34,7 @@ def locate(outlines: list[Outline], files: DataFiles) -> tuple[Sites, list[Footp
     return sites, [inside.get(id(footprint)) for footprint in footprints]
 
 
-def _all_sites(outlines: list[Outline]) -> tuple[Sites, list[Footprint]]:
+def _all_sites(outlines: list[Outline], messages: Messages) -> tuple[Sites, list[Footprint]]:
     placed = [outline for outline in outlines if outline.positions]
     if not placed:
         return Sites.single(), [Footprint({}, np.zeros(1, dtype=int))] * len(outlines)
@@ -43,6 +44,10 @@ def _all_sites(outlines: list[Outline]) -> tuple[Sites, list[Footprint]]:
             f"{bare.name} has no lon and lat, but {placed[0].name} has. Give positions in every "
             "file or in none."
         )
+    if all(not np.ptp(p.values) for o in outlines for p in o.positions.values()):
+        lon, lat = np.array([[p.values.flat[0] for p in o.positions.values()] for o in outlines]).T
+        if site := one_mooring(lon, lat, [o.seconds.values.ravel() for o in outlines], messages):
+            return site, [Footprint({}, np.zeros(1, dtype=int))] * len(outlines)
     if all(o.is_table or all(p.size == 1 for p in o.positions.values()) for o in outlines):
         return _pooled_sites(outlines)
     sites, first = _mesh(outlines[0])

@@ -14,6 +14,7 @@ from evx_hpc.readers.formats.source import Messages
 from evx_hpc.readers.selection import all_selected, calibrate
 from evx_hpc.readers.series.pieces import Piece
 from evx_hpc.readers.series.tiles import Tiling
+from evx_hpc.readers.variables.components import NORTH, to_speeds
 from evx_hpc.readers.variables.roles import KEEP, SELECT
 
 _SAME_DIRECTION = 2.0  # degrees
@@ -26,6 +27,7 @@ class PiecedSeries(Series):
     roles: list[str]
     tiling: Tiling
     calibration: Calibration
+    valid_range: list[float] | None  # of a speed from components
     example: str  # of a conflict; one for the whole series, so that all tiles say the same
 
     def tiles(self) -> list[Tile]:
@@ -46,11 +48,17 @@ class PiecedSeries(Series):
 
     def values(self, tile: Tile, roles: list[str]) -> tuple[dict[str, Floats], Messages]:
         """(rows, locations) for each role, and what reading them came across."""
+        roles = list(
+            dict.fromkeys([*roles, *(NORTH + r for r in roles if NORTH + r in self.roles)])
+        )
         merger, (first, last) = _Merger(self, tile, roles), self.reaches
         if tile.rows.size:
             for index in np.flatnonzero((first <= tile.rows[-1]) & (last >= tile.rows[0])):
                 merger.add(self.pieces[index])
         values = {role: merger.of(role) for role in roles}
+        to_speeds(
+            values, self.valid_range, merger.messages, direction="direction" not in self.roles
+        )
         if self.calibration != Calibration():
             self._calibrate(values["response"])
         return values, merger.messages

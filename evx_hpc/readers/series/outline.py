@@ -9,6 +9,7 @@ from evx_hpc.data.units import parse_unit
 from evx_hpc.errors import InputError
 from evx_hpc.readers.data_files import DataFiles, several
 from evx_hpc.readers.formats.source import ROW, Reopen, Source
+from evx_hpc.readers.series.members import Member, members_in
 from evx_hpc.readers.series.stored import Stored
 from evx_hpc.readers.variables.fields import Positions, read_positions
 from evx_hpc.readers.variables.names import Label, labels_of
@@ -29,6 +30,7 @@ class Outline:
     calendar: str
     positions: Positions  # one object for all files alike
     is_table: bool  # each step is at one location
+    members: list[Member]
     roles: Roles = field(default_factory=dict)  # the variables to read
 
 
@@ -43,7 +45,7 @@ def read_outlines(files: DataFiles) -> list[Outline]:
                 f"{outlines[0].calendar}. List in data.path only files of one record."
             )
     roles = _roles_by_kind(outlines, files)
-    used = [replace(o, roles=roles[o.labels]) for o in outlines if roles[o.labels]]
+    used = [_with_roles(o, roles[o.labels]) for o in outlines if roles[o.labels]]
     used.sort(key=lambda outline: "response" not in outline.roles)
     if unused := [outline.name for outline in outlines if not roles[outline.labels]]:
         files.messages.warn(
@@ -51,6 +53,15 @@ def read_outlines(files: DataFiles) -> list[Outline]:
             "variable that is used."
         )
     return used
+
+
+def _with_roles(outline: Outline, roles: Roles) -> Outline:
+    """An ensemble's mean has no members, although its file may."""
+    index = outline.members[0].index
+    read = [roles["response"]] if "response" in roles else roles.values()
+    if index and not any(index[0] in outline.stored[label.name].sizes for label in read):
+        return replace(outline, roles=roles, members=[Member()])
+    return replace(outline, roles=roles)
 
 
 def _roles_by_kind(outlines: list[Outline], files: DataFiles) -> dict[tuple[Label, ...], Roles]:
@@ -63,14 +74,21 @@ def _roles_by_kind(outlines: list[Outline], files: DataFiles) -> dict[tuple[Labe
     if not responses:
         axes = {label for outline in outlines for label in outline.axes.values()}
         only = every.only_variable([label for label in every.labels if label not in axes])
-        responses = {labels: only for labels in kinds if only in labels}
+        responses = {
+            k: replace(v, speed=only.speed) for k in kinds for v in k if v.name == only.name
+        }
     roles = {k: {"response": label} | kinds[k].companions(label) for k, label in responses.items()}
     leading = list(roles.values())
     others = [labels for labels in kinds if labels not in responses]
     added = replace(every, labels=_union(others)).companions(leading[0]["response"])
     added = {role: v for role, v in added.items() if not all(role in r for r in leading)}
     for labels in others:
-        roles[labels] = {r: own for r, v in added.items() for own in labels if own.name == v.name}
+        roles[labels] = {
+            r: replace(own, speed=v.speed)
+            for r, v in added.items()
+            for own in labels
+            if own.name == v.name
+        }
     every.check_complete({role: v for found in roles.values() for role, v in found.items()})
     return roles
 
@@ -100,11 +118,21 @@ def _outline(source: Source, files: DataFiles, meshes: dict[object, Positions]) 
         positions = meshes.setdefault(key, positions)
     elif source.reopen:
         loaded = {k: v.copy(data=source.load(str(k))) for k, v in variables.items()}
-        source = Source(name, xr.Dataset(loaded))
+        source = Source(name, xr.Dataset(loaded, attrs=source.dataset.attrs))
     content, on_disk = source.reopen or source, source.reopen is not None
     stored = {str(k): Stored.of(str(k), v, on_disk=on_disk) for k, v in variables.items()}
+    members = members_in(source, labels, seconds)
     return Outline(
-        name, content, tuple(labels), axes, stored, seconds, times.calendar, positions, is_table
+        name,
+        content,
+        tuple(labels),
+        axes,
+        stored,
+        seconds,
+        times.calendar,
+        positions,
+        is_table,
+        members,
     )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Hashable, Iterable, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -16,10 +17,13 @@ from evx_hpc.readers.data_files import DataFiles
 from evx_hpc.readers.formats.source import Messages, Reopen, Source, dimension_error, spread
 from evx_hpc.readers.selection import in_period
 from evx_hpc.readers.series.footprints import Footprint
+from evx_hpc.readers.series.members import Member, chosen_members, member_shifts
 from evx_hpc.readers.series.outline import Outline
 from evx_hpc.readers.series.stored import Axes, Stored
 from evx_hpc.readers.variables.conversion import Conversion
-from evx_hpc.readers.variables.fields import matches, read_values
+from evx_hpc.readers.variables.fields import Fields, read_stored_values
+from evx_hpc.readers.variables.flags import Flags, flags_of
+from evx_hpc.readers.variables.matching import matches
 from evx_hpc.readers.variables.names import Label
 from evx_hpc.readers.variables.roles import SELECT
 
@@ -36,6 +40,7 @@ class Field:
     wanted: list[str] | None = None  # by data.select, if the values are not yet flags
     holds: set[str] = field(default_factory=set)  # what data.select has chosen among so far
     slack: float = 0.0  # that of the packing, once converted
+    flags: tuple[tuple[Flags, Stored], ...] = ()  # still to be applied
 
 
 @dataclass(frozen=True)
@@ -47,6 +52,7 @@ class Piece:
     columns: Ints  # (sites,) flat index into axes.space; -1 where the piece lacks the site
     steps: Ints  # indices along axes.time
     rows: Ints  # ascending: the series' row for each step, or seconds since 1970 before it has any
+    member: str = ""  # of an ensemble
 
     def read(
         self, roles: Iterable[str], steps: Ints, columns: Ints, messages: Messages
@@ -60,6 +66,11 @@ class Piece:
                 slack = one.stored.packing.slack
                 if not one.stored.is_text and (not one.wanted or slack):
                     values = one.stored.unpacked(values)
+                for flags, stored in one.flags:
+                    marks = stored.raw(variables[stored.name], self.axes, steps, columns)
+                    flags.apply(
+                        values, marks if stored.is_text else stored.unpacked(marks), messages
+                    )
                 if one.wanted:
                     values, seen = matches(values, one.wanted)
                     one.holds.update(seen)
@@ -82,11 +93,13 @@ def timed_pieces(
 ) -> tuple[Floats, list[Piece]]:
     """The times in data.period that have a response, and the pieces, those with one first."""
     name, period, messages = files.name, files.data.period, files.messages
+    held = [member.name for o in outlines if "response" in o.roles for member in o.members]
+    members = chosen_members(held, files.data, name, messages)
     pieces = [
         layer
         for outline, footprint in zip(outlines, footprints, strict=True)
         if footprint
-        for piece in _pieces_of(outline, footprint, files)
+        for piece in _pieces_of(outline, footprint, files, members)
         for layer in _layers(piece)
     ]
     if not (leading := [piece.rows for piece in pieces if "response" in piece.fields]):
@@ -100,6 +113,10 @@ def timed_pieces(
     )
     if period:
         seconds = seconds[in_period(seconds / 86400, period, outlines[0].calendar, name, messages)]
+    if members[1:]:
+        shifts = member_shifts(len(members), seconds, outlines[0].calendar, messages)
+        pieces = _as_further_years(pieces, seconds, dict(zip(members, shifts, strict=True)))
+        seconds = np.unique(np.concatenate([p.rows for p in pieces if "response" in p.fields]))
     timed = []
     for piece in pieces:
         rows = np.searchsorted(seconds, piece.rows).clip(max=seconds.size - 1)
@@ -109,24 +126,58 @@ def timed_pieces(
     return seconds / 86400, sorted(timed, key=lambda p: ("response" not in p.fields, p.rows[0]))
 
 
-def _pieces_of(outline: Outline, footprint: Footprint, files: DataFiles) -> list[Piece]:
-    """One for each version. Their times may still repeat, and be in any order."""
+def _as_further_years(pieces: list[Piece], seconds: Ints, shifts: dict[str, int]) -> list[Piece]:
+    """At `seconds` only. A variable that is of no member goes with each."""
+    moved = []
+    for piece in pieces:
+        if (kept := np.isin(piece.rows, seconds)).any():
+            moved += [
+                replace(piece, steps=piece.steps[kept], rows=piece.rows[kept] + shift)
+                for member, shift in shifts.items()
+                if piece.member in ("", member)
+            ]
+    return moved
+
+
+def _pieces_of(
+    outline: Outline, footprint: Footprint, files: DataFiles, chosen: list[str]
+) -> list[Piece]:
+    """One for each member and version. Their times may still repeat, and be in any order."""
     content, seconds = outline.content, outline.seconds.values.ravel()
-    timed = np.flatnonzero(~np.isnan(seconds))
-    untimed, whole = seconds.size - timed.size, seconds[timed].astype(np.int64)
-    files.messages.warn("Left out steps or rows that have no time ({count}).", untimed)
+    known = ~np.isnan(seconds)
+    files.messages.warn("Left out steps or rows that have no time ({count}).", int((~known).sum()))
+    members = [one for one in outline.members if not (chosen and one.name) or one.name in chosen]
+
+    def steps_of(member: Member) -> tuple[Ints, Ints]:
+        timed = np.flatnonzero(known if member.steps is None else known & member.steps)
+        return timed, seconds[timed].astype(np.int64)
+
     if outline.is_table and isinstance(content, Source):
-        return [_table(outline, content, footprint, files, timed, whole)]
-    wanted = {SELECT + name: values for name, values in files.data.select.items()}
-    fields = {
-        role: Field(outline.stored[label.name], label, wanted=wanted.get(role))
-        for role, label in outline.roles.items()
-    }
+        read = read_stored_values(content, outline.roles, files.data, files.messages)
+        return [
+            replace(_table(outline, read, footprint, *steps_of(one)), member=one.name)
+            for one in members
+        ]
+    fields = {role: _field(role, outline, files) for role in outline.roles}
     time = next(iter(outline.seconds.dims), None)
-    versions = _check_dimensions(outline, fields, [time, *footprint.space])
+    ensemble = [one.index[0] for one in outline.members[:1] if one.index]
+    versions = _check_dimensions(outline, fields, [time, *footprint.space, *ensemble])
     held = dict(content.dataset.variables) if isinstance(content, Source) else content
-    each = (Axes(time, footprint.space, {_VERSIONS: index}) for index in range(versions))
-    return [Piece(outline.name, held, a, fields, footprint.columns, timed, whole) for a in each]
+    pieces = []
+    for one, version in product(members, range(versions)):
+        axes = Axes(time, footprint.space, dict([(_VERSIONS, version), *filter(None, [one.index])]))
+        pieces.append(
+            Piece(outline.name, held, axes, fields, footprint.columns, *steps_of(one), one.name)
+        )
+    return pieces
+
+
+def _field(role: str, outline: Outline, files: DataFiles) -> Field:
+    label, stored = outline.roles[role], outline.stored
+    if role.startswith(SELECT):
+        return Field(stored[label.name], label, wanted=files.data.select[role.removeprefix(SELECT)])
+    flags = flags_of(label, outline.labels, files.data, leads=role.endswith("response"))
+    return Field(stored[label.name], label, flags=tuple((one, stored[one.name]) for one in flags))
 
 
 def _check_dimensions(outline: Outline, fields: dict[str, Field], dims: list[Hashable]) -> int:
@@ -145,9 +196,10 @@ def _check_dimensions(outline: Outline, fields: dict[str, Field], dims: list[Has
             )
         if extra and role == "response":
             remedy = (
-                "Save the file with one value of it."
+                "Choose one value of it in data.select, or save the file with one."
                 if outline.positions
-                else "Add lon and lat, or name them in data.variables.lon and .lat."
+                else "Add lon and lat, or name them in data.variables.lon and .lat; or choose one "
+                "site in data.select."
             )
             raise InputError(
                 f"{outline.name}: '{name}' varies along {extra[0]}, which has neither times nor "
@@ -161,12 +213,7 @@ def _check_dimensions(outline: Outline, fields: dict[str, Field], dims: list[Has
 
 
 def _table(
-    outline: Outline,
-    source: Source,
-    footprint: Footprint,
-    files: DataFiles,
-    timed: Ints,
-    seconds: Ints,
+    outline: Outline, read: Fields, footprint: Footprint, timed: Ints, seconds: Ints
 ) -> Piece:
     """Rows spread over steps and columns. A repeat of a time at one site gets a further step."""
     of_rows = np.zeros(1, dtype=int) if footprint.of_rows is None else footprint.of_rows
@@ -182,7 +229,6 @@ def _table(
             f"{keys.size:,} times, but a series needs fixed sites with common times. For one "
             "drifting buoy, remove lon and lat; for storm peaks, set data.kind to peaks."
         )
-    read = read_values(source, outline.roles, files.data, files.messages)
     arrays = {role: np.full((keys.size, sites), np.nan, np.float32) for role in read.arrays}
     piece = piece_in_memory(outline.name, arrays, footprint.columns, keys // most)
     for role, one in piece.fields.items():

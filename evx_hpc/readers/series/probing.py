@@ -39,7 +39,7 @@ def with_conversions(pieces: list[Piece], tiling: Tiling, files: DataFiles) -> l
             steps = _run(piece.steps, share, tiling.cells)
             for block in _some_blocks(piece, tiling.blocks):
                 columns = piece.columns[block]
-                sample.append(piece.read([role], steps, columns, files.messages)[role].ravel())
+                sample.append(piece.read([role], steps, columns, Messages())[role].ravel())
                 if (sample[-1] > 0).any():
                     break
         slack = max(piece.fields[role].stored.packing.slack for piece in own)

@@ -1,6 +1,5 @@
 """From a file's numbers to ours: metres, degrees 'from', NaN where missing."""
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -13,22 +12,13 @@ from evx_hpc.data.units import parse_unit
 from evx_hpc.errors import InputError
 from evx_hpc.readers.formats.packing import ANY_VALUE
 from evx_hpc.readers.formats.source import Messages
+from evx_hpc.readers.variables.components import NORTH, PERHAPS_COMPONENT, component_error
+from evx_hpc.readers.variables.directions import convention_of
 from evx_hpc.readers.variables.names import WAVE_HEIGHT, Label
-from evx_hpc.readers.variables.roles import PERHAPS_COMPONENT, component_error
 
 _NINES = [99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 32767]
 _CODES = np.array([*_NINES, 65535, -9, -9.9, -9.99, -32768, *(-code for code in _NINES)])
 _FILL = 1e19  # 1e20, netCDF's 9.97e36 and the like
-
-# 'From north towards east' says how the angle is counted, and nothing about the flow.
-_NO_AXIS = r"(?! (the )?((true|magnetic|grid|geographic) )?(north|east|n|e)\b)"
-_ANGLE = r"\b(dir(ection)?|deg(rees?)?)( true)?"
-_WORDS = {
-    "to": rf"\bto (direction|which)|direction of .*velocity|\btowards?\b{_NO_AXIS}|"
-    rf"({_ANGLE}|going|travell?ing|propagating|flowing|heading) to\b{_NO_AXIS}",
-    "from": rf"\bfrom (direction|which)|({_ANGLE}|coming) from\b{_NO_AXIS}",
-}
-_ANTICLOCKWISE = re.compile(r"(anti|counter).?clockwise|cartesian", re.IGNORECASE)
 
 _HIGHEST_SEA = 35.0  # metres; above any significant wave height measured or hindcast
 _ENOUGH_TO_JUDGE = 20  # values, before their range says anything about their unit
@@ -47,7 +37,7 @@ class Conversion:
     codes: list[float]  # that mean 'missing', the largest first
     limits: tuple[float, float] = ANY_VALUE  # the file's own valid range, in its units
     factor: float = 1.0
-    turn: bool = False  # from 'to' to 'from'
+    convention: str = "from"  # of a direction, in the file
     valid: list[float] | None = None
     possible: tuple[float, float] = (-np.inf, np.inf)
     problem: str = ""  # what a value is that is not possible
@@ -81,7 +71,10 @@ class Conversion:
                 int(np.count_nonzero(values > _HIGHEST_SEA)),
             )
         if self.role == "direction":
-            _into_circle(values, low, high, 180 * self.turn)
+            if self.convention == "cartesian":
+                np.subtract(270, values, out=values)
+                low, high = 270 - high, 270 - low
+            _into_circle(values, low, high, 180 * (self.convention == "to"))
 
     def mask_missing(self, values: Floats, messages: Messages, slack: float) -> tuple[float, float]:
         """Blank fills, codes and what the file calls invalid. Returns the range of the rest."""
@@ -134,6 +127,8 @@ def conversion_for(
     about = Response(label.name, label.long_name or label.key, label.units)
     limits = ANY_VALUE if role == "response" and data.valid_range else label.limits
     plain = Conversion(role, about, codes, limits)
+    if label.speed or role.startswith(NORTH):
+        return _component(replace(plain, limits=label.limits), label, sample, slack)
     # What is left of the sample without its codes tells whether the units are plausible.
     known = sample.copy()
     plain.mask_missing(known, Messages(), slack)
@@ -141,15 +136,12 @@ def conversion_for(
         # Where the name leaves a doubt, a value below zero settles it.
         if PERHAPS_COMPONENT.fullmatch(label.key) and (known < 0).any():
             raise component_error(label, file)
+        _check_remarked_units(label, file, messages)
         return _response(plain, label, known, data, messages)
-    said = _ANTICLOCKWISE.search(f"{label.name} {label.long_name} {label.units}")
-    if said and role == "direction":
-        raise InputError(
-            f"{file}: '{label.name}' is described as {said[0]}. Give it in degrees clockwise from "
-            "north (270 minus a Cartesian 'to' angle is 'from'), and describe it so."
-        )
+    if role == "direction":
+        plain = replace(plain, convention=convention_of(label, data.direction, file, messages))
     if role in ("direction", "season"):
-        return _angle(plain, label, known, data, messages)
+        return _angle(plain, label, known, messages)
     return plain
 
 
@@ -188,6 +180,30 @@ def extremes(values: Floats) -> tuple[float, float]:
     return float(low), float(np.fmax.reduce(values, axis=None, initial=np.nan))
 
 
+def _component(plain: Conversion, label: Label, sample: Floats, slack: float) -> Conversion:
+    """A component passes through -9.9 in any gale, so a small code must be seen to be one."""
+    codes = [
+        code
+        for code in plain.codes
+        if abs(code) > 100 or (np.abs(sample - code) <= code_tolerance(code, slack)).any()
+    ]
+    if not label.speed:
+        return replace(plain, codes=codes)
+    return replace(
+        plain, codes=codes, about=Response(label.speed.name, label.speed.long_name, label.units)
+    )
+
+
+def _check_remarked_units(label: Label, file: str, messages: Messages) -> None:
+    if len({parse_unit(units).name or units for units in label.remarked_units}) > 1:
+        raise InputError(
+            f"{file}: its comments give '{label.name}' in {' and in '.join(label.remarked_units)}. "
+            f"State its units, as in '{label.name} ({label.units})'."
+        )
+    if label.remarked_units and parse_unit(label.units).name != "m":
+        messages.warn(f"Took '{label.name}' to be in {label.units}, as a title or comment says.")
+
+
 def _response(
     plain: Conversion, label: Label, known: Floats, data: Data, messages: Messages
 ) -> Conversion:
@@ -207,9 +223,7 @@ def _response(
     return replace(plain, about=about, is_height=True, possible=(0, np.inf), problem=problem)
 
 
-def _angle(
-    plain: Conversion, label: Label, known: Floats, data: Data, messages: Messages
-) -> Conversion:
+def _angle(plain: Conversion, label: Label, known: Floats, messages: Messages) -> Conversion:
     if parse_unit(label.units).is_radians:
         messages.note(f"Converted '{label.name}' from radians to degrees.")
         plain = replace(plain, factor=180 / np.pi)
@@ -229,40 +243,9 @@ def _angle(
         )
     return replace(
         plain,
-        turn=_convention_of(label, data.direction, messages) == "to",
         possible=(-360 - _OVERSHOOT, 360 + _OVERSHOOT),
         problem="is not a direction in degrees",
     )
-
-
-def _convention_of(label: Label, setting: str | None, messages: Messages) -> str:
-    """'from' or 'to': by data.direction, else by what the file says, else by custom."""
-    stated = _stated(label.standard_name) or _stated(
-        f"{label.name} {label.long_name} {label.units}"
-    )
-    if setting and stated and setting != stated:
-        messages.warn(
-            f"The file says that '{label.name}' is '{stated}', but data.direction says "
-            f"'{setting}' and was followed."
-        )
-    if convention := setting or stated:
-        turned = ", and were turned to 'from'" if convention == "to" else ""
-        who = "data.direction" if setting else "the file"
-        messages.note(f"Directions are '{convention}', as {who} says{turned}.")
-        return convention
-    usual, other = ("to", "from") if label.is_usually_to else ("from", "to")
-    (messages.warn if label.is_usually_to or label.key == "pdir" else messages.note)(
-        f"Assumed that '{label.name}' is the direction '{usual}', clockwise from north, as the "
-        f"file does not say; if it is '{other}', set data.direction."
-    )
-    return usual
-
-
-def _stated(text: str) -> str | None:
-    """None if the text says neither, or both."""
-    words = " ".join(re.findall(r"[a-z]+", text.lower()))
-    said = [convention for convention, pattern in _WORDS.items() if re.search(pattern, words)]
-    return said[0] if len(said) == 1 else None
 
 
 def _into_circle(degrees: Floats, low: float, high: float, turn: float) -> None:

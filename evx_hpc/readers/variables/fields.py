@@ -2,28 +2,39 @@
 
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from evx_hpc.arrays import Floats, Ints
 from evx_hpc.config import Data
 from evx_hpc.data.peaks import Response
 from evx_hpc.data.units import parse_unit
 from evx_hpc.errors import InputError
-from evx_hpc.readers.formats.cells import NUMBER, distinct_cells, read_numbers
+from evx_hpc.readers.formats.cells import read_numbers
 from evx_hpc.readers.formats.packing import packing_of
-from evx_hpc.readers.formats.source import Messages, Source
+from evx_hpc.readers.formats.source import Messages, Source, spread
+from evx_hpc.readers.variables.components import NORTH, to_speeds
 from evx_hpc.readers.variables.conversion import conversion_for
+from evx_hpc.readers.variables.flags import flags_of
+from evx_hpc.readers.variables.matching import matches
 from evx_hpc.readers.variables.names import Label, labels_of
 from evx_hpc.readers.variables.roles import KEEP, SELECT, Roles
 from evx_hpc.readers.variables.times import read_times
 from evx_hpc.text import visible
 
-LISTED = 12  # values, in a message
-_SITE_KEYS = ("site", "site_id", "station", "station_id", "location", "location_id", "buoy")
+SITE_KEYS = (
+    "site",
+    "site_id",
+    "station",
+    "station_id",
+    "location",
+    "location_id",
+    "buoy",
+    "buoy_id",
+    "site_name",
+    "station_name",
+)
 
 Positions = dict[str, xr.Variable]
 """Both lon and lat, in degrees, or neither for one site."""
@@ -54,6 +65,18 @@ def read_fields(source: Source, roles: Roles, data: Data, messages: Messages) ->
 
 def read_values(source: Source, roles: Roles, data: Data, messages: Messages) -> Fields:
     """Every role but the positions and the time."""
+    fields = read_stored_values(source, roles, data, messages)
+    for east in [role for role in roles if NORTH + role in roles]:
+        sizes = fields.arrays[east].sizes
+        north = spread(fields.arrays.pop(NORTH + east), sizes, source.name, east)
+        pair = {east: fields.arrays[east].values, NORTH + east: north}
+        to_speeds(pair, data.valid_range, messages, direction="direction" not in roles)
+        fields.arrays |= {role: xr.Variable(tuple(sizes), values) for role, values in pair.items()}
+    return fields
+
+
+def read_stored_values(source: Source, roles: Roles, data: Data, messages: Messages) -> Fields:
+    """As `read_values`, but components stay components, since a file may hold only one."""
     fields = Fields(source.name, source.lines, source.dataset.attrs.get("record_years"))
     for role, label in roles.items():
         if role in ("lon", "lat", "time"):
@@ -65,7 +88,8 @@ def read_values(source: Source, roles: Roles, data: Data, messages: Messages) ->
             wanted = data.select[role.removeprefix(SELECT)]
             values, fields.holds[role] = matches(source.load(label.name), wanted)
         else:
-            raw, slack = read_numbers(source, label.name), packing_of(variable).slack
+            raw = _good_numbers(source, role, label, data, messages)
+            slack = packing_of(variable).slack
             conversion = conversion_for(role, label, raw, source.name, data, messages, slack)
             values = raw.astype(raw.dtype if conversion.factor == 1 else float)
             conversion.apply(values, messages, partial(source.place, label.name), slack)
@@ -73,6 +97,19 @@ def read_values(source: Source, roles: Roles, data: Data, messages: Messages) ->
                 fields.about[role] = conversion.about
         fields.arrays[role] = xr.Variable(variable.dims, values)
     return fields
+
+
+def _good_numbers(
+    source: Source, role: str, label: Label, data: Data, messages: Messages
+) -> Floats:
+    numbers, variables = read_numbers(source, label.name), source.dataset.variables
+    for flags in flags_of(label, labels_of(source), data, leads=role.endswith("response")):
+        marks = variables[flags.name].copy(data=source.load(flags.name))
+        numbers = numbers.copy()
+        flags.apply(
+            numbers, spread(marks, variables[label.name].sizes, source.name, role), messages
+        )
+    return numbers
 
 
 def read_positions(source: Source, roles: Roles) -> Positions:
@@ -89,10 +126,11 @@ def read_positions(source: Source, roles: Roles) -> Positions:
         }
     # Pooling several sites as one would multiply the storm rate.
     for label in labels_of(source):
-        if label.key in _SITE_KEYS and len(set(source.load(label.name).astype(str).flat)) > 1:
+        if label.key in SITE_KEYS and len(set(source.load(label.name).astype(str).flat)) > 1:
             raise InputError(
                 f"{source.name}: '{label.name}' names several sites, but their positions are not "
-                "given. Add lon and lat, or name them in data.variables.lon and .lat."
+                "given. Add lon and lat, or name them in data.variables.lon and .lat; or choose "
+                "one site in data.select."
             )
     return {}
 
@@ -119,25 +157,3 @@ def _position(source: Source, label: Label, limit: float) -> xr.Variable:
             f"every location in degrees, between -{limit} and {limit}."
         )
     return xr.Variable(source.dataset.variables[label.name].dims, values)
-
-
-def matches(values: NDArray[Any], wanted: list[str]) -> tuple[Floats, set[str]]:
-    """1 where a value is wanted and 0 elsewhere; and some of the values, for a message."""
-    keys = {_comparable(text) for text in wanted}
-    if values.dtype.kind in "fiu":
-        found = np.zeros(values.shape, dtype=bool)
-        for key in keys:
-            if isinstance(key, float):  # single precision holds 0.1 inexactly, but not 20050801
-                found |= np.abs(values - key) <= min(1e-6 * abs(key), 1e-3)
-        some = values[found][:1] if found.any() else np.unique(values[~np.isnan(values)])
-        return found.astype(np.float32), {f"{value:g}" for value in some[: LISTED + 1]}
-    cells, codes = distinct_cells(values, blanks=())  # 'NA' may be the North Atlantic
-    flags = np.array([_comparable(cell) in keys for cell in cells], dtype=np.float32)
-    return flags[codes].reshape(values.shape), set(filter(None, cells))
-
-
-def _comparable(text: str) -> str | float:
-    try:
-        return float(text.replace(",", ".")) if NUMBER.fullmatch(text) else text.casefold()
-    except ValueError:
-        return text.casefold()

@@ -1,38 +1,32 @@
 """Which variable plays which role: by setting, by CF standard name, or by a well-known name."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from evx_hpc.config import Data
 from evx_hpc.errors import InputError, suggestion
 from evx_hpc.readers.formats.source import Messages, Source
 from evx_hpc.readers.variables import names
-from evx_hpc.readers.variables.names import KnownNames, Label, labels_called, subject_of
-
-_OWN_DIRECTION = (
-    ("speed|spd", "direction"),
-    ("speed|spd", "dir"),
-    (r"^ws?(?=\d+$)", "d"),
-    (r"^ws(?=_?\d*$)", "wd"),
-    (r"^ff(?=_?\d*$)", "dd"),
-    ("^hs_", "thq_"),
-    ("^hs_", "dir_"),
-    ("^vhm0_", "vmdr_"),
-    ("^phs", "pdir"),
-    ("^sh(?=ww$|ts$)", "md"),
+from evx_hpc.readers.variables.components import (
+    NORTH,
+    as_speed,
+    check_pair,
+    component_error,
+    is_component,
+    speeds_among,
 )
+from evx_hpc.readers.variables.directions import direction_names, is_about_another
+from evx_hpc.readers.variables.flags import flag_variables
+from evx_hpc.readers.variables.names import KnownNames, Label, labels_called
 
-_AXIS = r"eastward|northward|zonal|meridional"
-_FLOW = r"wi?nd|cur(r|rent)?|vel(ocity)?|water"
-_COMPONENT = re.compile(
-    rf"\b({_AXIS}|[uv] (wind )?comp(onent)?|(east|north|[xy]) component|[uv](o|as|tide|total)|"
-    rf"[uvxy] ?({_FLOW})|({_FLOW}) ([uvxy]|east|north)|[uv]grd\w*|ewct|nsct)\b"
-)
-# U10 is a wind speed in the literature, and the eastward wind in ERA5.
-PERHAPS_COMPONENT = re.compile(r"(var_?)?\d*[uv](_?\d+[mn]?|bar)?")
+# Beside wind or current components, these are no rival for the response.
+_WEATHER = re.compile(r"k|kelvin|h?pa|mbar|deg(rees?)?_?c|celsius|psu|1e-3|%")
 
 Roles = dict[str, Label]
-"""By the keys of data.variables, KEEP + an output name, and SELECT + a key of data.select."""
+"""By the keys of data.variables, KEEP + an output name, and SELECT + a key of data.select.
+
+A speed from components has NORTH + its role too.
+"""
 
 KEEP, SELECT = "keep:", "select:"
 # The variables of peaks.nc, whose names a kept variable cannot have.
@@ -47,7 +41,8 @@ def find_roles(source: Source, data: Data, messages: Messages) -> Roles:
     """Every role, for a file that must hold all that the settings name."""
     finder = RoleFinder(source.name, names.labels_of(source), data, messages)
     coordinates = finder.coordinates(source, *names.COORDINATES)
-    response = finder.find("response") or finder.only_variable(finder.labels)
+    others = [label for label in finder.labels if label not in coordinates.values()]
+    response = finder.find("response") or finder.only_variable(others)
     roles = {"response": response} | finder.companions(response) | coordinates
     finder.check_complete(roles)
     return roles
@@ -77,21 +72,36 @@ class RoleFinder:
     def only_variable(self, candidates: list[Label]) -> Label:
         """The last resort for a response."""
         if name := self.data.variables.response:
-            raise self._no_such("variables.response", name)
-        if candidates and all(_is_component(label, self.labels) for label in candidates):
+            raise self._no_such("variables.response", name if isinstance(name, str) else name[0])
+        candidates = [
+            v for v in candidates if not (v.is_auxiliary or v.is_flag or names.is_member(v))
+        ]
+        speeds = speeds_among(candidates)
+        whole = [label for label in candidates if not is_component(label, self.labels)]
+        rivals = [
+            v
+            for v in whole
+            if not _WEATHER.fullmatch(v.units.lower()) and not names.is_direction(v)
+        ]
+        if len(speeds) == 1 and not rivals:
+            return speeds[0]
+        if candidates and not whole and not speeds:
             raise component_error(candidates[0], self.name)
         if len(candidates) == 1 and not names.is_well_known(candidates[0].name):
             self.messages.note(f"Read response from '{candidates[0].name}', the only variable.")
             return candidates[0]
+        pairs = " or ".join(f"[{v.name}, {v.speed.north}]" for v in speeds if v.speed)
+        or_speed = f", or for a speed to {pairs}" if pairs else ""
         raise InputError(
             f"{self.name}: found no wave height ('hs') among its variables "
             f"({', '.join(label.name for label in self.labels) or 'none'}). Set "
-            "data.variables.response to the one to model."
+            f"data.variables.response to the one to model{or_speed}."
         )
 
     def companions(self, response: Label) -> Roles:
         """The direction, and the variables to keep and to select by."""
-        roles = {"direction": self.find("direction", response)}
+        is_derived = response.speed and not self.data.variables.direction
+        roles = {"direction": None if is_derived else self.find("direction", response)}
         period = next(iter(_candidates(self.labels, names.PEAK_PERIOD)), None)
         if self.data.keep is None and period and names.WAVE_HEIGHT.covers(response):
             roles[f"{KEEP}tp"] = period
@@ -100,52 +110,83 @@ class RoleFinder:
             label = self._kept(name)
             if label and label not in (v for role, v in roles.items() if role != "direction"):
                 roles[f"{KEEP}tp" if label == period else _kept_role(label, roles)] = label
+        for role, one in [("response", response), *roles.items()]:
+            if one and one.speed:
+                roles[NORTH + role] = self._named("variables.response", one.speed.north)
         for name in self.data.select:
-            roles[SELECT + name] = self._named("select", name)
+            label = self._named("select", name)
+            roles[SELECT + name] = None if label and label.is_chosen else label
         return {role: label for role, label in roles.items() if label}
 
     def check_complete(self, roles: Roles) -> None:
         """Refuse settings that name a variable which is not there, or cannot be the response."""
         if response := roles.get("response"):
-            if _is_component(response, self.labels):
-                raise component_error(response, self.name)
-            if response.flags and SELECT + response.flags not in roles:
-                self.messages.warn(
-                    f"The quality flags of '{response.name}', in '{response.flags}', are not "
-                    "applied. Blank any bad values, or list the good flags in data.select."
-                )
+            if not response.speed and is_component(response, self.labels):
+                raise component_error(response, self.name, self.labels)
+            self._check_flags(response)
+        for role, label in roles.items():
+            if label.speed:
+                if NORTH + role not in roles:
+                    raise self._no_such("variables.response", label.speed.north)
+                check_pair(label, roles[NORTH + role], self.name, self.messages)
         if (name := self.data.variables.direction) and "direction" not in roles:
             raise self._no_such("variables.direction", name)
         for name in self.data.keep or []:
             if not self._kept(name):
                 raise self._no_such("keep", name)
         for name in self.data.select:
-            if SELECT + name not in roles:
+            is_chosen = any(label.is_chosen for label in labels_called(self.labels, name))
+            if SELECT + name not in roles and not is_chosen:
                 raise self._no_such("select", name)
-        unused = [label.name for label in self.labels if "dir" in label.key]
-        if unused and "direction" not in roles:
+        used = {label.name for label in roles.values()}
+        unused = [v.name for v in self.labels if names.is_direction(v) and v.name not in used]
+        if unused and "direction" not in roles and NORTH + "response" not in roles:
             self.messages.warn(
-                f"No direction was read; to use '{unused[0]}', set data.variables.direction."
+                f"No direction was read; to use {_any_of(unused)}, set data.variables.direction."
+            )
+        elif unused:
+            self.messages.note(f"Did not use the direction in {_any_of(unused)}.")
+
+    def _check_flags(self, response: Label) -> None:
+        if flag_variables(response, self.labels, self.data, leads=True):
+            return
+        if name := self.data.variables.flags:
+            raise self._no_such("variables.flags", name)
+        if self.data.good_flags not in (None, ["all"]):
+            raise InputError(
+                f"{self.name}: data.good_flags is set, but '{response.name}' has no known quality "
+                "flags. Name them in data.variables.flags, or remove data.good_flags."
             )
 
     def _kept(self, name: str) -> Label | None:
-        periods = _candidates(self.labels, names.PEAK_PERIOD) if name.lower() == "tp" else []
-        return self._named("keep", name) or next(iter(periods), None)
+        if name.lower() == "tp":
+            others = _candidates(self.labels, names.PEAK_PERIOD)
+        else:
+            others = [
+                v for v in speeds_among(self.labels) if v.speed and v.speed.name == name.lower()
+            ]
+        return self._named("keep", name) or next(iter(others), None)
 
     def find(self, role: str, response: Label | None = None) -> Label | None:
         """A direction is looked for as that of `response`."""
         settings = self.data.variables.model_dump(exclude_none=True)
         if role in settings:
+            if not isinstance(settings[role], str):
+                east = self._named("variables.response", settings[role][0])
+                return east and as_speed(east, settings[role][1])
             if label := self._named(f"variables.{role}", settings[role]):
                 self.messages.note(f"Read {role} from '{label.name}', as data.variables says.")
             return label
-        taken = [label for name in settings.values() for label in labels_called(self.labels, name)]
+        given = [name for name in settings.values() if isinstance(name, str)]
+        taken = [label for name in given for label in labels_called(self.labels, name)]
         free = [label for label in self.labels if label not in taken]
         if response:
-            free = [label for label in free if not _is_about_another(label, response, self.labels)]
-        known = _direction_names(response) if response else names.OF_ROLE[role]
+            free = [label for label in free if not is_about_another(label, response, self.labels)]
+        known = direction_names(response) if response else names.OF_ROLE[role]
         if not (candidates := _candidates(free, known)):
             return None
+        if role in ("time", "lon", "lat") and len(candidates) > 1:
+            candidates = self._along_response(candidates)
         chosen = candidates[0]
         if chosen.key != role or role == "response":
             by_standard = chosen.standard_name in known.standard_names.split()
@@ -158,6 +199,13 @@ class RoleFinder:
                 f"{' or '.join(map(repr, rivals))}; set data.variables.{role} to choose."
             )
         return chosen
+
+    def _along_response(self, axes: list[Label]) -> list[Label]:
+        """A mesh has positions for its nodes and its faces, and a buoy a clock for each sensor."""
+        response = replace(self, messages=Messages()).find("response")
+        values = [response] if response else [v for v in self.labels if not v.is_auxiliary]
+        dims = max((set(label.dims) for label in values), key=len, default=set())
+        return [label for label in axes if set(label.dims) <= dims] or axes
 
     def _named(self, setting: str, name: str) -> Label | None:
         matches = labels_called(self.labels, name)
@@ -174,30 +222,8 @@ class RoleFinder:
         )
 
 
-def _direction_names(response: Label) -> KnownNames:
-    """A wave direction is no covariate for a wind speed, nor the total sea's for the swell."""
-    own = " ".join(
-        re.sub(pattern, partner, response.key)
-        for pattern, partner in _OWN_DIRECTION
-        if re.search(pattern, response.key)
-    )
-    if names.WAVE_HEIGHT.covers(response):
-        return names.WAVE_DIRECTION
-    if own and re.search(r"\d", response.key):  # one of several heights or partitions
-        return KnownNames("", f"{own} {names.ANY_DIRECTION}")
-    general = {"wind": names.WIND_DIRECTION, "current": names.CURRENT_DIRECTION}
-    known = general.get(subject_of(response) or "", KnownNames("", names.ANY_DIRECTION))
-    return KnownNames(known.standard_names, f"{own} {known.keys}")
-
-
-def _is_about_another(direction: Label, response: Label, labels: list[Label]) -> bool:
-    """Whether a direction with a fitting name is that of something else, such as the wind."""
-    own, other = subject_of(response), subject_of(direction)
-    if direction.key == "wdir" and not other and any(v.key == "wspd" for v in labels):
-        other = "wind"
-    if not own and "speed" in f"{response.key} {response.long_name}".lower():
-        return other == "wave"
-    return bool(own and other) and own != other
+def _any_of(variables: list[str]) -> str:
+    return " or ".join(map(repr, variables))
 
 
 def _candidates(labels: list[Label], known: KnownNames) -> list[Label]:
@@ -217,31 +243,8 @@ def _candidates(labels: list[Label], known: KnownNames) -> list[Label]:
 def _kept_role(label: Label, roles: dict[str, Label | None]) -> str:
     """An output name that is a netCDF identifier, and is not yet in use."""
     name = re.sub(r"[^a-z0-9_]", "", label.key) + re.sub(r".*?(?:\.(\d+))?$", r"\1", label.name)
+    name = label.speed.name if label.speed else name
     name = name if name[:1].isalpha() else f"kept_{name}"
     while name in _TAKEN.split() or KEEP + name in roles:
         name += "_kept"
     return KEEP + name
-
-
-def _is_component(label: Label, labels: list[Label]) -> bool:
-    """By the other component beside it, or by what the file calls it."""
-    partner = re.sub(r"[uv](?!ar)", lambda axis: "uv"[axis[0] == "u"], label.key)
-    if PERHAPS_COMPONENT.fullmatch(label.key) and any(other.key == partner for other in labels):
-        return True
-    # The name comes first: a speed worked out in xarray inherits the attributes of u.
-    for text in (label.key, label.standard_name, label.long_name):
-        words = " ".join(re.findall(r"[a-z]+", text.lower()))
-        # Not 'of eastward and northward wind'.
-        if _COMPONENT.search(words) and " and " not in words:
-            return True
-        if re.search("speed|spd|magnitude", words):
-            return False
-    return False
-
-
-def component_error(label: Label, file: str) -> InputError:
-    return InputError(
-        f"{file}: '{label.name}' is one component of a vector, whose extremes are not those of the "
-        "speed. Save the speed, hypot(u, v), and the direction 'from', degrees(arctan2(-u, -v)), "
-        "and name them in data.variables.response and .direction."
-    )

@@ -204,8 +204,7 @@ def test_a_record_length_is_ignored_with_a_warning(read, hindcast):
     assert "data.years is ignored" in read(hindcast, years=3).warnings[0]
 
 
-def test_spreadsheet_day_numbers_do_not_make_every_row_a_peak(read_text):
-    rows = "".join(f"{36526 + step / 4},2.5\n" for step in range(9))
+def test_numbers_that_are_no_dates_do_not_make_every_row_a_peak(read_text):
+    rows = "".join(f"{400000 + step / 8},{1 + step % 3}\n" for step in range(20))
     with pytest.raises(InputError, match=r"holds no dates.*days since 1899-12-30"):
         read_text(f"time,hs\n{rows}")
-    assert read_text(f"time (days since 1899-12-30),hs\n{rows}").time[0] == 10957

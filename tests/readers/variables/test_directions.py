@@ -60,6 +60,17 @@ def test_the_winds_direction_is_not_taken_for_the_waves(read, read_text):
     assert read_text("WDIR,Hsig\n30,4\n").direction == 30
 
 
-def test_an_angle_counted_anticlockwise_is_refused(read):
-    with pytest.raises(InputError, match=r"'dir' is described as Cartesian.*clockwise from north"):
-        read(peak(long_name="mean direction (Cartesian)"))
+def test_a_cartesian_angle_is_converted(read):
+    # Going 30 degrees north of east is coming from 240.
+    assert read(peak(long_name="mean direction (Cartesian)")).direction == 240
+    assert read(peak(), direction="cartesian").direction == 240
+    assert read(peak().assign_attrs(Directional_convention="nautical")).direction == 30
+    with pytest.raises(InputError, match=r"'dir' is described as anticlockwise.*from north"):
+        read(peak(long_name="direction, anticlockwise from north"))
+
+
+def test_an_unused_direction_is_mentioned_whatever_its_name(read):
+    data = peak().rename(dir="alpha")
+    data.alpha.attrs["long_name"] = "Principal direction"
+    assert "to use 'alpha'" in read(data).warnings[0]
+    assert "Did not use the direction in 'alpha'." in read(data.assign(mwd=data.hs)).notes

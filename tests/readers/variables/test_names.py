@@ -32,10 +32,35 @@ def test_degrees_west_are_not_read_as_east(read_text):
         read_text("lon (deg W),lat,hs\n88,27,4\n")
 
 
-def test_quality_flags_are_reported_until_they_are_used(read):
-    flags = ("storm", [1, 4, 1], {"flag_meanings": "good_data bad_data", "flag_values": [1, 4]})
-    heights = ("storm", [4.0, 19, 5], {"ancillary_variables": "VHM0_QC"})
-    buoy = xr.Dataset({"VHM0": heights, "VHM0_QC": flags})
-    assert "in 'VHM0_QC', are not applied" in read(buoy).warnings[0]
-    good = read(buoy, select={"VHM0_QC": 1})
-    assert (list(good.value), good.warnings) == ([4, 5], ())
+@pytest.mark.parametrize(
+    ("title", "metres"),
+    [
+        ("Significant wave height in feet", 3.048),
+        ("# Hs at station 46097 (ft)", 3.048),
+        ("Units: cm", 0.1),
+        ("Wave heights at a buoy in 80 feet of water", 10),
+        ("Wave data; depth in feet", 10),
+        ("Hs was measured in feet, and converted", 10),
+    ],
+)
+def test_units_may_be_given_only_in_a_title(read_text, title, metres):
+    assert read_text(f"{title}\nhs,dir\n10,30\n10,40\n").value == pytest.approx(metres)
+
+
+def test_stated_units_outrank_a_comment(read):
+    data = xr.Dataset({"hs": ("storm", [10.0])}, attrs={"comment": "Wave heights are in feet."})
+    assert read(data).value == pytest.approx(3.048)
+    data.hs.attrs["units"] = "m"
+    assert read(data).value == 10
+
+
+def test_axes_are_known_by_their_units_alone(whole, hindcast):
+    data = hindcast.rename(time="t", lon="a", lat="b").rename_dims(t="step")
+    data.a.attrs["units"], data.b.attrs["units"] = "degrees_east", "degree_N"
+    series = whole(data).series
+    assert (series.time.size, series.sites.grid, series.sites.lat[0]) == (60, (3, 4), 50)
+
+
+def test_the_names_of_ncep_grib_files_are_known(whole, hindcast):
+    series = whole(hindcast.rename(hs="swh", mwd="mdps", pp1d="mpps")).series
+    assert (series.has_direction, series.extras["tp"].name) == (True, "mpps")

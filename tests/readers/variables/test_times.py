@@ -136,3 +136,37 @@ def test_only_ndbc_years_may_have_two_digits(read_text):
     assert read_text("YY MM DD hh WVHT\n71 01 02 06 4\n").time == 366.25
     with pytest.raises(InputError, match="years need four digits"):
         read_text("YY MM DD hh hs\n71 01 02 06 4\n")
+
+
+@pytest.mark.parametrize(
+    ("header", "stamp"),
+    [
+        ("time", "2001-07-01 22:00 AEST"),
+        ("time", "2001-07-01 8:00 AM EDT"),
+        ("time", "2001-07-01 14:00 Europe/Paris"),
+        ("time (America/New_York)", "2001-07-01 08:00"),
+        ("time (UTC-3:30)", "2001-07-01 08:30"),
+        ("time (AEST)", "2001-07-01T12:00Z"),
+        ("time (hours since 2001-07-01 00:00 PST)", "4"),
+        ("time", "20010701.120000"),
+        ("time", "37073.5"),
+        ("time", "731033.5"),
+    ],
+)
+def test_zones_and_day_numbers_give_noon_in_greenwich(read_text, header, stamp):
+    noon = np.datetime64("2001-07-01").astype(int) + 0.5
+    assert read_text(f"{header},hs\n{stamp},4\n").time == pytest.approx(noon, abs=1e-6)
+
+
+def test_a_zone_with_several_meanings_is_not_guessed(read_text):
+    peaks = read_text("time,hs\n2001-07-01 12:00 CST,4\n")
+    assert peaks.time % 1 == 0.5
+    assert "names no one time zone" in peaks.warnings[0]
+
+
+def test_a_calendar_of_360_days_is_known_by_all_its_months(read_text):
+    rows = "".join(f"2070,{month},{day},4\n" for month in (1, 2, 3) for day in range(1, 31))
+    series = read_text(f"year,month,day,hs\n{rows}")
+    assert (series.calendar, set(np.diff(series.time))) == ("360_day", {1})
+    with pytest.raises(InputError, match="29 gives no date"):
+        read_text(f"year,month,day,hs\n{rows}2070,3,31,4\n")
