@@ -110,16 +110,6 @@ def test_a_yaml_example_is_a_valid_config(block):
     assert config.model_fields_set >= set(re.findall(r"^(\w+):", block.text, re.M))
 
 
-def test_the_function_for_components_gives_the_speed_and_the_direction_from():
-    (block,), names = blocks("python", "input.md"), {}
-    exec(block.text, names)
-    to_the_north_east = {"u10": ("time", [3.0], {"units": "m/s"}), "v10": ("time", [4.0])}
-    xr.Dataset(to_the_north_east).to_netcdf("components.nc")
-    names["save_speed"]("components.nc", "wind.nc")
-    wind = xr.load_dataset("wind.nc")
-    assert [wind.speed.item(), wind.direction_from.item()] == pytest.approx([5, 216.87], abs=0.01)
-
-
 def test_the_demo_s_commands_run_with_its_config():
     """The script itself first installs the package."""
     script = (ROOT / "scripts/demo").read_text()

@@ -10,11 +10,11 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from evx_hpc.arrays import Floats
+from evx_hpc.arrays import Floats, Ints
 from evx_hpc.data.units import parse_unit
 from evx_hpc.errors import InputError
 from evx_hpc.readers.formats.cells import distinct_cells, read_numbers
-from evx_hpc.readers.formats.source import ROW, Source
+from evx_hpc.readers.formats.source import ROW, Messages, Source
 from evx_hpc.readers.layout.slicing import at_index, with_variables
 from evx_hpc.readers.variables.fields import SITE_KEYS
 from evx_hpc.readers.variables.flags import flag_variables
@@ -45,7 +45,7 @@ def chosen_rows(source: Source, finder: RoleFinder, axes: Roles) -> Source:
 
 def further_dimensions(source: Source, finder: RoleFinder, axes: Roles) -> list[Hashable]:
     """Those without times or positions that are vertical, or along which data.select chooses."""
-    placed = {dim for label in axes.values() for dim in label.dims} | {ROW, "storm"}
+    placed = {dim for label in axes.values() for dim in label.dims} | {ROW, "storm", "expver"}
     return [
         dim
         for dim, size in source.dataset.sizes.items()
@@ -72,45 +72,56 @@ def at_one_level(source: Source, dim: Hashable, finder: RoleFinder, used: list[L
     is_site = all(sum(n > 1 for n in variables[label.name].shape) <= 2 for label in used)
     filled = {v.name: _filled(source, v.name, dim) for v in used if is_site and axis is not None}
     held = {name: np.flatnonzero(some.any(axis=0)) for name, some in filled.items()}
+    subject = subject_of(used[0]) if used else None
     # Waves are at the surface, whichever level each deployment filed them under.
-    moved = [
-        v.name
-        for v in used
-        if v.name in held and held[v.name].size > 1 and subject_of(v) == "wave"
-        if filled[v.name].sum(axis=1).max() == 1
-    ]
+    moved = {
+        label: filled[label.name]
+        for label in used
+        if subject == "wave" and subject_of(label) in ("wave", None) and label.name in held
+        if held[label.name].size > 1 and filled[label.name].sum(axis=1).max() == 1
+    }
     if index is None:
         options = held.get(used[0].name, np.arange(source.dataset.sizes[dim]))
-        if options.size > 1 and used[0].name not in moved:
-            if levels is None or np.isnan(levels[options]).all():
-                return source
-            index = int(options[np.nanargmin(np.abs(levels[options]))])
-            finder.messages.warn(
-                f"Took the level at {levels[index]:g} along '{dim}', the nearest to the surface of "
-                f"{options.size}; for another, set data.select, as in "
-                f"{{{dim}: {levels[options][np.nanargmax(np.abs(levels[options]))]:g}}}."
-            )
-        else:
-            index = int(options[0]) if options.size else 0
-            finder.messages.note(f"Read '{used[0].name}' at its only level along '{dim}'.")
+        index = (
+            int(options[0])
+            if used[0] in moved
+            else _default_index(options, levels, dim, finder.messages)
+        )
+        if index is None:
+            return source
     indices: dict[Hashable, int] = dict.fromkeys(along, index)
-    for label in used:
-        is_own = label is not used[0] and label.name in held and held[label.name].size == 1
+    for label in used[1:]:
         # A direction is never taken from another level than its current.
-        if is_own and (subject_of(label) == "wave" or subject_of(label) != subject_of(used[0])):
+        is_apart = subject == "wave" or subject_of(label) not in (subject, None)
+        if is_apart and label.name in held and held[label.name].size == 1:
             level = int(held[label.name][0])
             indices |= {name: level for name in _with_flags(label, finder) if name in indices}
     cut = at_index(source, dim, indices)
     if moved:
-        cut = _gathered(
-            source, cut, dim, {v: filled[v.name] for v in used if v.name in moved}, finder
-        )
+        cut = _gathered(source, cut, dim, moved, finder)
     if selection:
-        marked = dict(cut.dataset.variables)
-        name = selection[1] if selection[0] != dim else dim
-        marked[name] = xr.Variable((), 0, {CHOSEN: 1})
-        cut = with_variables(cut, marked)
+        name = dim if selection[0] == dim else selection[1]
+        cut = with_variables(cut, {**cut.dataset.variables, name: xr.Variable((), 0, {CHOSEN: 1})})
     return cut
+
+
+def _default_index(
+    options: Ints, levels: Floats | None, dim: Hashable, messages: Messages
+) -> int | None:
+    """Among the levels that may have values; None if it is unknown which is at the surface."""
+    if options.size < 2:
+        index = int(options[0]) if options.size else 0
+        place = "" if levels is None else f", at {levels[index]:g}"
+        messages.note(f"Read the only level along '{dim}' that has values{place}.")
+        return index
+    if levels is None or np.isnan(away := np.abs(levels[options])).all():
+        return None
+    nearest, furthest = options[np.nanargmin(away)], options[np.nanargmax(away)]
+    messages.warn(
+        f"Took the level at {levels[nearest]:g} along '{dim}', the nearest to the surface of "
+        f"{options.size}; for another, set data.select, as in {{{dim}: {levels[furthest]:g}}}."
+    )
+    return int(nearest)
 
 
 def _with_flags(label: Label, finder: RoleFinder) -> list[str]:

@@ -109,7 +109,7 @@ def to_peaks(catalogue: Catalogue, parts: list[Fields], files: DataFiles) -> Pea
         )
     catalogue = _in_period(_in_area(catalogue, files), calendar, files)
     exposure = record_exposure(catalogue.storm_times, parts, files)
-    if data.select:
+    if any(role.startswith(SELECT) for role in catalogue.covariates):
         keep = selection.all_selected(catalogue.covariates)
         if not keep.any():
             raise selection.empty_selection(data, [part.holds for part in parts], name)

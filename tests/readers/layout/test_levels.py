@@ -46,3 +46,10 @@ def test_a_station_without_a_position_can_be_selected(whole, save, hindcast, as_
     assert_allclose(got.value.ravel(), hindcast.hs[:, 1, 2], rtol=1e-6)
     with pytest.raises(InputError, match="holds a, b, c, d"):
         whole(source, select={"station": "e"})
+
+
+def test_a_level_of_storm_peaks_can_be_selected(read):
+    speeds = xr.Dataset(
+        {"wspd": (("storm", "height"), [[20.0, 26], [22, 29]])}, {"height": [10, 100]}
+    )
+    assert list(read(speeds, select={"height": 100}).value) == [26, 29]

@@ -69,3 +69,10 @@ def test_flags_of_unknown_meaning_are_reported_and_not_guessed(whole):
 def test_good_flags_without_flags_are_refused(whole):
     with pytest.raises(InputError, match=r"no known quality flags.*data\.variables\.flags"):
         whole(table(hs=2), good_flags=[1])
+
+
+def test_a_flagged_peak_is_of_unknown_size_unless_it_is_selected_by(read_text):
+    text = "hs,hs_qc\n4,1\n19,4\n5,1\n6,3\n"
+    flagged, selected = read_text(text), read_text(text, select={"hs_qc": [1, 3]})
+    assert (list(flagged.value), flagged.years) == ([4, 5], 5)
+    assert (list(selected.value), selected.years) == ([4, 5, 6], 10)
