@@ -9,6 +9,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from evx_hpc.arrays import Bools, Floats, Ints, spans
+from evx_hpc.data.findings import Screening
 from evx_hpc.data.sites import Sites
 from evx_hpc.data.units import parse_unit
 from evx_hpc.data.yearly import YearlyCovariate
@@ -124,6 +125,7 @@ class Peaks:
     covariate: YearlyCovariate | None = None  # of a trend, if that is not the year itself
     recorded: Floats | None = None  # (peaks,) the values before a trend was taken out of them
     of_storms: int = 0  # the number of storms in the record, if these are only some of its peaks
+    screening: Screening | None = None  # only if it found something in a time series
     source: str = "the data"  # what to call the input in a message
     notes: tuple[str, ...] = ()  # what was read, chosen and assumed, a sentence each
     warnings: tuple[str, ...] = ()  # what the user should check, a sentence each

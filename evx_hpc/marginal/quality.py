@@ -42,6 +42,7 @@ class Quality(IntFlag):
     WIDE_INTERVAL = 256
     SIMPLER_MODEL = 512
     EXTRAPOLATED_CLIMATE = 1024
+    DOUBTFUL_DATA = 2048
 
 
 MEANINGS = {
@@ -68,6 +69,8 @@ MEANINGS = {
     "borrowed from other locations, or is the same for every sector and month.",
     Quality.EXTRAPOLATED_CLIMATE: "The climate asked for lies outside that of the record{where}, "
     "so the trend is extrapolated. Nothing in the data shows that it will hold.",
+    Quality.DOUBTFUL_DATA: "Readings that screening doubts, but kept, decide the levels{where}. "
+    "Look them up in the data, by the dates in its warning.",
 }
 
 
@@ -184,6 +187,8 @@ def flags_of_fit(model: FittedModel, ranked: Ranked) -> Ints:
         )
     for fit in model.fits:
         flags[observed[fit.is_simpler(model)]] |= Quality.SIMPLER_MODEL.value
+    if screening := model.peaks.screening:
+        flags[np.intersect1d(screening.flagged, observed)] |= Quality.DOUBTFUL_DATA.value
     return flags
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from evx_hpc.data.findings import Findings, Screening, Trace
 from evx_hpc.data.peaks import Excerpt, Extra, Peaks, Response, Visits
 from evx_hpc.data.sites import Sites
 from evx_hpc.data.yearly import YearlyCovariate
@@ -14,6 +15,8 @@ from evx_hpc.store.provenance import digest
 OPTIONAL = ("direction", "season", "time", "population", "recorded")
 VISIT_PARTS = ("count", "slot", "fraction")
 EXCERPT_PARTS = ("time", "value", "storm_level")
+FINDING_PARTS = ("fault", "location", "start", "end", "readings", "value")
+TRACE_PARTS = ("time", "low", "high")
 
 
 def arrays_of(peaks: Peaks) -> dict[str, Any]:
@@ -33,6 +36,9 @@ def arrays_of(peaks: Peaks) -> dict[str, Any]:
         arrays |= {"covariate_year": peaks.covariate.year, "covariate": peaks.covariate.value}
     if peaks.excerpt:
         arrays |= {f"excerpt_{part}": getattr(peaks.excerpt, part) for part in EXCERPT_PARTS}
+    if found := peaks.screening:
+        arrays |= {f"finding_{part}": getattr(found.findings, part) for part in FINDING_PARTS}
+        arrays |= {f"trace_{part}": getattr(found.trace, part) for part in TRACE_PARTS}
     return {
         name: np.ascontiguousarray(array) for name, array in arrays.items() if array is not None
     }
@@ -57,6 +63,12 @@ def peaks_from(arrays: Mapping[str, Any], description: str) -> Peaks:
     if name := about.get("covariate"):
         table = arrays["covariate_year"][...], arrays["covariate"][...]
         optional["covariate"] = YearlyCovariate(name, *table)
+    if screening := about.get("screening"):
+        optional["screening"] = Screening(
+            Findings(*(arrays[f"finding_{part}"][...] for part in FINDING_PARTS)),
+            np.array(screening["flagged"], np.int32),
+            Trace(screening["traced"], *(arrays[f"trace_{part}"][...] for part in TRACE_PARTS)),
+        )
     return Peaks(
         annual=about.get("annual", False),
         populations=tuple(about.get("populations", ())),
@@ -92,7 +104,7 @@ def _meaning(peaks: Peaks) -> dict[str, Any]:
         "populations": peaks.populations,
         "covariate": peaks.covariate and peaks.covariate.name,
     }
-    return {name: each for name, each in later.items() if each} | {
+    meaning: dict[str, Any] = {name: each for name, each in later.items() if each} | {
         "grid": peaks.sites.grid,
         "calendar": peaks.calendar,
         "response": _described(peaks.response),
@@ -100,6 +112,9 @@ def _meaning(peaks: Peaks) -> dict[str, Any]:
         "time_step": peaks.time_step,
         "excerpt_location": peaks.excerpt and peaks.excerpt.location,
     }
+    if found := peaks.screening:  # and otherwise absent, so that sound peaks keep their fingerprint
+        meaning["screening"] = {"flagged": found.flagged.tolist(), "traced": found.trace.location}
+    return meaning
 
 
 def _described(response: Response) -> dict[str, str]:

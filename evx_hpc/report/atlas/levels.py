@@ -38,6 +38,7 @@ FLAGS = {
     Quality.WIDE_INTERVAL: "an interval too wide to use",
     Quality.SIMPLER_MODEL: "a simpler model than elsewhere",
     Quality.EXTRAPOLATED_CLIMATE: "a climate outside that of the record",
+    Quality.DOUBTFUL_DATA: "doubtful readings among the largest",
 }
 
 

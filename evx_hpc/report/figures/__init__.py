@@ -4,7 +4,7 @@
 `context`, with the help of `layout` and `maps`.
 """
 
-from evx_hpc.report.figures import annual_maxima, climate, maxima, parameters, peaks, tails, tuning
+from evx_hpc.report.figures import annual_maxima, climate, maxima, parameters, peaks, screening, tails, tuning
 from evx_hpc.report.figures.context import FigureContext
 from evx_hpc.report.pages import ReportInput
 from evx_hpc.report.pictures import Chart
@@ -14,9 +14,15 @@ def all_charts(inputs: ReportInput) -> list[Chart]:
     """The figures that apply to this model, in reading order. None is computed until drawn."""
     context = FigureContext(inputs)
     if inputs.model.failures:
-        helpful = (peaks.ranked_charts, tuning.penalty_charts, tuning.study_charts, peaks.charts)
+        helpful = (
+            peaks.ranked_charts,
+            tuning.penalty_charts,
+            tuning.study_charts,
+            peaks.charts,
+            screening.charts,
+        )
         return [peaks.marked(chart, context) for make in helpful for chart in make(context)]
-    sections = [maxima, climate, tails, annual_maxima, parameters, tuning, peaks]
+    sections = [maxima, climate, tails, annual_maxima, parameters, tuning, peaks, screening]
     if inputs.model.peaks.annual:
         sections = [maxima, climate, annual_maxima]
     return [chart for section in sections for chart in section.charts(context)]
