@@ -2,7 +2,15 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    PrivateAttr,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from evx_hpc.config.kinds import (
     AnyCase,
@@ -139,11 +147,19 @@ class Data(Section):
     screen: bool = True
     keep: Annotated[list[str], OneOrMore] | None = None
 
+    # What other sections need of the same files; see `Config.reading`.
+    _labels: dict[str, tuple[str, list[str]]] = PrivateAttr({})
+    _dated_for: str = PrivateAttr("")
 
-class Reading(Data):
-    """`data`, with what other sections need to be read from the same files."""
+    @property
+    def labels(self) -> dict[str, tuple[str, list[str]]]:
+        """By `label_name`: a variable, and the values of it that mark a population."""
+        return self._labels
 
-    labels: dict[str, tuple[str, list[str]]] = {}  # by `label_name`: a variable, and its values
+    @property
+    def dated_for(self) -> str:
+        """The setting that needs the true date of every storm, if any does."""
+        return self._dated_for
 
 
 class Population(Section):
@@ -346,17 +362,20 @@ class Config(FitSettings):
         return trend.covariate if trend and own else None
 
     @property
-    def reading(self) -> Reading:
-        labels = {
+    def reading(self) -> Data:
+        """`data`, with what the populations and the trend need to be read as well."""
+        keep, covariate = self.data.keep, self.covariate_in_data
+        if covariate and covariate.lower() not in map(str.lower, keep or ()):
+            keep = [*(keep or ()), covariate]
+        data = self.data.model_copy(update={"keep": keep})
+        data._labels = {
             label_name(name, variable): (variable, values)
             for name, population in self.populations.items()
             for variable, values in population.select.items()
         }
-        keep, covariate = self.data.keep, self.covariate_in_data
-        if covariate and covariate.lower() not in map(str.lower, keep or ()):
-            keep = [*(keep or ()), covariate]
-        fields: dict[str, Any] = dict(self.data) | {"keep": keep, "labels": labels}
-        return Reading.model_construct(**fields)
+        tracks = any(population.tracks for population in self.populations.values())
+        data._dated_for = "trend" if self.trend else "tracks" if tracks else ""
+        return data
 
     @property
     def other_files(self) -> list[str]:

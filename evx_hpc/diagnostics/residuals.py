@@ -72,11 +72,9 @@ class Residuals:
                 ]
         value = model.peaks.value[self.index]
         rise = np.maximum(overall - (value - self.excess), 0)
-        scale = self.scale + self.shape * rise
-        above = self.above & exceeds(value, overall) & (scale > 0)
-        return replace(
-            self, above=above, excess=self.excess - rise, scale=np.where(above, scale, 1)
-        )
+        scale = np.maximum(self.scale + self.shape * rise, self.scale / 100)
+        above = self.above & exceeds(value, overall)
+        return replace(self, above=above, excess=self.excess - rise, scale=scale)
 
     def capped(self, excess: Floats) -> Floats:
         """The exponential residuals of these excesses, up to LARGEST_RESIDUAL."""

@@ -21,7 +21,8 @@ HARMLESS_HEAP = 0.1  # the same, for a surplus of small excesses
 
 def check_threshold(residuals: Residuals, fit: Fit, random: np.random.Generator) -> Verdict:
     residuals = residuals.above_overall_threshold(fit)
-    above = residuals.above
+    excess = _unrounded(residuals, random)
+    above = excess > 0 if residuals.model.domain.local else residuals.above
     storms = np.count_nonzero(np.bincount(residuals.storm[above]))
     if storms < FEWEST_STORMS:
         return verdict(
@@ -30,7 +31,7 @@ def check_threshold(residuals: Residuals, fit: Fit, random: np.random.Generator)
             f"takes {FEWEST_STORMS}.",
             "Use a longer record, or lower 'threshold.probability' or 'threshold.value'.",
         )
-    residual = residuals.capped(_unrounded(residuals, random))[above]
+    residual = residuals.capped(excess)[above]
     if residuals.model.domain.local:  # its scale is not the likeliest, and `tail_fit` judges that
         residual /= residual.mean()
     rank = -np.expm1(-residual)
@@ -103,6 +104,9 @@ def _unrounded(residuals: Residuals, random: np.random.Generator) -> Floats:
         np.minimum(np.searchsorted(ties.value, level), ties.value.size - 1)
         for level in (value, threshold + 1e-6 * abs(threshold))
     )
-    spread = value - (ties.value[own] == value) * step[own] * random.uniform(size=value.size)
+    tied = (ties.value[own] == value) * step[own]
+    spread = value - tied * random.uniform(size=value.size)
+    if residuals.model.domain.local:  # whose threshold is among peaks spread about their values
+        return np.asarray(spread + tied / 2 - threshold)
     rounded_down = np.minimum(threshold, (ties.value - step)[first])
     return np.asarray(spread - np.where(ties.value[first] > threshold, rounded_down, threshold))

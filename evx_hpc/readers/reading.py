@@ -19,6 +19,7 @@ from evx_hpc.readers.formats.source import Source, in_memory
 from evx_hpc.readers.layout.plain import in_plain_layout
 from evx_hpc.readers.peaks.catalogue import is_table, read_parts, to_peaks
 from evx_hpc.readers.peaks.cube import cube_catalogue
+from evx_hpc.readers.peaks.maxima import read_maxima
 from evx_hpc.readers.peaks.table import table_catalogue
 from evx_hpc.readers.series.assembly import open_series
 from evx_hpc.readers.series.outline import read_outlines
@@ -69,11 +70,15 @@ def _read(contents: Sequence[Path | Source], data: Data) -> Peaks | Series:
         )
     if files.hold_a_series():
         return open_series(files)
-    parts, messages = read_parts(files), files.messages
-    if is_table(parts[0]):
-        catalogue = table_catalogue(parts, messages)
-    else:
-        catalogue = cube_catalogue(parts, data.variables.storm, messages)
-    peaks = to_peaks(catalogue, parts, files)
+    peaks, messages = read_maxima(files) if data.kind == "maxima" else _peaks(files), files.messages
     depth = water_depth(files, peaks.sites, lambda: peaks.years > 0)
     return replace(peaks, depth=depth, notes=messages.notes, warnings=messages.warnings)
+
+
+def _peaks(files: DataFiles) -> Peaks:
+    parts = read_parts(files)
+    if is_table(parts[0]):
+        catalogue = table_catalogue(parts, files.messages)
+    else:
+        catalogue = cube_catalogue(parts, files.data.variables.storm, files.messages)
+    return to_peaks(catalogue, parts, files)

@@ -19,11 +19,11 @@ def describe_peaks(peaks: Peaks) -> list[str]:
         where = f"{years.size:,} locations" if len(peaks.sites) > 1 else "one site"
     largest = f"{peaks.value.max():.4g} {peaks.response.units}".strip()
     each = np.bincount(peaks.location, minlength=len(peaks.sites))[peaks.years > 0] / years
-    return [
-        f"{peaks.source}: {peaks.storms:,} storms at {where} in {span(years)} years; "
-        f"{span(each)} peaks a year{' at each' * (years.size > 1)}. The largest is {largest}.",
-        *peaks.notes,
-    ]
+    held = f"{peaks.storms:,} storms at {where} in {span(years)} years; "
+    held += f"{span(each)} peaks a year{' at each' * (years.size > 1)}"
+    if peaks.annual:
+        held = f"the maxima of {span(years)} years at {where}"
+    return [f"{peaks.source}: {held}. The largest is {largest}.", *peaks.notes]
 
 
 def describe_series(series: Series) -> tuple[list[str], list[str]]:

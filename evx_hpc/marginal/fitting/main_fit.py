@@ -102,7 +102,9 @@ def _local_fits(
     )
     at_least = settings.cross_validation.penalties
     search = partial(choose_smoothing, fold=fold, at_least=at_least, mapper=mapper)
-    each = (TailSettings(p, value, with_prior, corrected, settings.seed, share) for p in probabilities)
+    each = (
+        TailSettings(p, value, with_prior, corrected, settings.seed, share) for p in probabilities
+    )
     return tuple(fit_local(model, ranked, one, search, mapper) for one in each)
 
 

@@ -122,7 +122,9 @@ def fit_tail(
     period = np.sum(weights * own.level_period, axis=1)
 
     span = spacings.number[0] / own.number if chosen else shape_prior.TYPICAL_SPAN
-    shape, quantiles = _shape(spacings, weights, span * settings.share, ceiling, neighbours, settings)
+    shape, quantiles = _shape(
+        spacings, weights, span * settings.share, ceiling, neighbours, settings
+    )
     level, log_scale = _line(spacings, weights, shape, period)
     threshold, scale = level[0], np.exp(log_scale[0])
     error_share: Floats = np.ones((len(ends), 2))

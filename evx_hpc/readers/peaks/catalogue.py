@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from evx_hpc.arrays import Bools, Floats, Ints
 from evx_hpc.data.calendar import season_of
-from evx_hpc.data.peaks import Extra, Peaks
+from evx_hpc.data.peaks import SEASON_SLOTS, Extra, Peaks
 from evx_hpc.data.sites import Sites
 from evx_hpc.errors import InputError
 from evx_hpc.readers import selection
@@ -108,7 +108,9 @@ def to_peaks(catalogue: Catalogue, parts: list[Fields], files: DataFiles) -> Pea
             "data.variables.response to another variable."
         )
     catalogue = _in_period(_in_area(catalogue, files), calendar, files)
-    exposure = record_exposure(catalogue.storm_times, parts, files)
+    exposure = np.ones(SEASON_SLOTS)  # annual maxima count their own years
+    if data.kind != "maxima":
+        exposure = record_exposure(catalogue.storm_times, parts, files)
     if any(role.startswith(SELECT) for role in catalogue.covariates):
         keep = selection.all_selected(catalogue.covariates)
         if not keep.any():

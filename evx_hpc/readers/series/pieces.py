@@ -25,7 +25,7 @@ from evx_hpc.readers.variables.fields import Fields, read_stored_values
 from evx_hpc.readers.variables.flags import Flags, flags_of
 from evx_hpc.readers.variables.matching import matches
 from evx_hpc.readers.variables.names import Label
-from evx_hpc.readers.variables.roles import SELECT
+from evx_hpc.readers.variables.roles import wanted_values
 
 _VERSIONS = "expver"  # ERA5's final and preliminary data, each blank where the other is not
 _MOST_CELLS = 2e8  # of a table, once it is spread over all its times and sites
@@ -114,6 +114,11 @@ def timed_pieces(
     if period:
         seconds = seconds[in_period(seconds / 86400, period, outlines[0].calendar, name, messages)]
     if members[1:]:
+        if setting := files.data.dated_for:
+            raise InputError(
+                f"{name}: the members of an ensemble are laid one after another, so their dates "
+                f"are not real, and '{setting}' needs real ones. Choose one in data.members."
+            )
         shifts = member_shifts(len(members), seconds, outlines[0].calendar, messages)
         pieces = _as_further_years(pieces, seconds, dict(zip(members, shifts, strict=True)))
         seconds = np.unique(np.concatenate([p.rows for p in pieces if "response" in p.fields]))
@@ -174,8 +179,8 @@ def _pieces_of(
 
 def _field(role: str, outline: Outline, files: DataFiles) -> Field:
     label, stored = outline.roles[role], outline.stored
-    if role.startswith(SELECT):
-        return Field(stored[label.name], label, wanted=files.data.select[role.removeprefix(SELECT)])
+    if wanted := wanted_values(role, files.data):
+        return Field(stored[label.name], label, Response(label.name, label.name, ""), wanted=wanted)
     flags = flags_of(label, outline.labels, files.data, leads=role.endswith("response"))
     return Field(stored[label.name], label, flags=tuple((one, stored[one.name]) for one in flags))
 

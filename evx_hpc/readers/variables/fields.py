@@ -19,7 +19,7 @@ from evx_hpc.readers.variables.conversion import conversion_for
 from evx_hpc.readers.variables.flags import flags_of
 from evx_hpc.readers.variables.matching import matches
 from evx_hpc.readers.variables.names import Label, labels_of
-from evx_hpc.readers.variables.roles import KEEP, SELECT, Roles
+from evx_hpc.readers.variables.roles import KEEP, SELECT, Roles, wanted_values
 from evx_hpc.readers.variables.times import read_times
 from evx_hpc.text import visible
 
@@ -84,9 +84,12 @@ def read_stored_values(source: Source, roles: Roles, data: Data, messages: Messa
         variable = source.dataset.variables[label.name]
         if role == "storm":
             values = source.load(label.name)
-        elif role.startswith(SELECT):
-            wanted = data.select[role.removeprefix(SELECT)]
-            values, fields.holds[role] = matches(source.load(label.name), wanted)
+        elif wanted := wanted_values(role, data):
+            values, held = matches(source.load(label.name), wanted)
+            if role.startswith(SELECT):
+                fields.holds[role] = held
+            else:
+                fields.about[role] = Response(label.name, label.name, "")
         else:
             raw = _good_numbers(source, role, label, data, messages)
             slack = packing_of(variable).slack

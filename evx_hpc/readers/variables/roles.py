@@ -33,8 +33,18 @@ KEEP, SELECT = "keep:", "select:"
 _TAKEN = (
     "hs direction season time storm lon lat location location_index years_observed tp peak "
     "season_slot water_depth visit visit_count visit_slot visit_fraction excerpt "
-    "excerpt_time excerpt_value excerpt_storm_level"
+    "excerpt_time excerpt_value excerpt_storm_level population recorded covariate covariate_year "
+    "finding finding_fault finding_location finding_start finding_end finding_readings "
+    "finding_value trace trace_time trace_low trace_high"
 )
+
+
+def wanted_values(role: str, data: Data) -> list[str] | None:
+    """Of a role that is read as 1 where it has one of these values, and otherwise as 0."""
+    if role.startswith(SELECT):
+        return data.select[role.removeprefix(SELECT)]
+    label = data.labels.get(role.removeprefix(KEEP))
+    return label[1] if label else None
 
 
 def find_roles(source: Source, data: Data, messages: Messages) -> Roles:
@@ -113,6 +123,8 @@ class RoleFinder:
         for role, one in [("response", response), *roles.items()]:
             if one and one.speed:
                 roles[NORTH + role] = self._named("variables.response", one.speed.north)
+        for name, (variable, _) in self.data.labels.items():
+            roles[KEEP + name] = self._named("select", variable)
         for name in self.data.select:
             label = self._named("select", name)
             roles[SELECT + name] = None if label and label.is_chosen else label
@@ -134,6 +146,12 @@ class RoleFinder:
         for name in self.data.keep or []:
             if not self._kept(name):
                 raise self._no_such("keep", name)
+        for name, (variable, _) in self.data.labels.items():
+            if KEEP + name not in roles:
+                raise InputError(
+                    f"{self.name}: has no variable '{variable}', by which 'populations' selects. "
+                    f"{suggestion(variable, [label.name for label in self.labels])}"
+                )
         for name in self.data.select:
             is_chosen = any(label.is_chosen for label in labels_called(self.labels, name))
             if SELECT + name not in roles and not is_chosen:

@@ -4,7 +4,16 @@
 `context`, with the help of `layout` and `maps`.
 """
 
-from evx_hpc.report.figures import annual_maxima, climate, maxima, parameters, peaks, screening, tails, tuning
+from evx_hpc.report.figures import (
+    annual_maxima,
+    climate,
+    maxima,
+    parameters,
+    peaks,
+    screening,
+    tails,
+    tuning,
+)
 from evx_hpc.report.figures.context import FigureContext
 from evx_hpc.report.pages import ReportInput
 from evx_hpc.report.pictures import Chart
