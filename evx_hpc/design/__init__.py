@@ -1,7 +1,8 @@
 """Design tables at chosen positions, from model.h5 alone. docs/query.md describes them.
 
 Read `request` (which periods, sectors and seasons) and `places` (which locations), then `table`,
-which gathers the numbers, among them the directional `criteria`.
+which gathers the numbers, among them the directional `criteria` and the `kept` variables. `figures`
+says what each column is, and `workbook` writes them all.
 
 A query must answer at once, so only `places.read_sites` and `table.design_frame` load pandas.
 """

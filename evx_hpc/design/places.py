@@ -43,6 +43,17 @@ class Place:
     distance: float  # km between the two
 
     @property
+    def heading(self) -> str:
+        name = f"{visible(self.asked.name)}: " if self.asked.name else ""
+        if self.status is not PlaceStatus.OK:
+            return f"{name}no values"
+        if math.isnan(self.asked.lon):
+            return "The model's site" + ("" if math.isnan(self.point.lon) else f", at {self.point}")
+        if self.distance < 0.05:
+            return f"{name}{self.point}"
+        return f"{name}{self.asked}, from the point at {self.point}, {self.distance:.1f} km away"
+
+    @property
     def problem(self) -> str:
         """For a status other than OK."""
         on_land = self.status is PlaceStatus.LAND

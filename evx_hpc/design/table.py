@@ -12,23 +12,26 @@ from threadpoolctl import threadpool_limits
 
 from evx_hpc.arrays import Floats, Ints
 from evx_hpc.data.peaks import Response
-from evx_hpc.design.criteria import directional_criteria
+from evx_hpc.design.criteria import directional_criteria, tiling
+from evx_hpc.design.figures import DIRECTIONAL, NO_STANDARD, Figure, figures_of
+from evx_hpc.design.kept import RANGE, KeptVariables, magnitudes
 from evx_hpc.design.places import Place, PlaceStatus, given_position, locate
 from evx_hpc.design.request import Words, request_of
 from evx_hpc.errors import InputError
+from evx_hpc.marginal.description import covariates_in_words, form_in_words, threshold_in_words
 from evx_hpc.marginal.intervals.ensemble import Ensemble, Uncertainty
 from evx_hpc.marginal.model import FittedModel
 from evx_hpc.marginal.quality import MEANINGS, Quality, general_warnings, meaning_of
-from evx_hpc.marginal.return_values.associated import FEWEST, PLAUSIBLE_SLOPES, period_regression
 from evx_hpc.marginal.return_values.levels import Request, return_values
 from evx_hpc.store.model_file import StoredModel
 from evx_hpc.text import csv_text
+from evx_hpc.version import __version__
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Row = dict[str, str | float | None]
-PERIOD_COLUMNS = ("tp_median", "tp_p05", "tp_p95")
+Sets = list[tuple[int, int]]  # indices of a sector and a season
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,8 @@ class DesignTable:
     sites: list[SiteTable]
     notes: list[str]  # how to read the numbers
     warnings: list[str]  # about every place
+    figures: dict[str, Figure]  # what the columns are, by the first of each
+    origin: list[tuple[str, str]]  # the data and the model, each with a title
 
     @classmethod
     def of(
@@ -65,7 +70,17 @@ class DesignTable:
         sites = list(_site_tables(model, request, uncertainty.ensemble, locations, places))
         notes = _notes_on(model, request, sites[0].columns, uncertainty.statement)
         warnings = [*warnings, *general_warnings(model), *uncertainty.warnings]
-        return cls(request, model.peaks.response, sites, notes, warnings)
+        figures, origin = figures_of(model, sites[0].columns), _origin(stored, locations)
+        return cls(request, model.peaks.response, sites, notes, warnings, figures, origin)
+
+    def sets(self, combinations: bool) -> Sets:
+        """Without `combinations`, sectors are for the whole year and months for all directions."""
+        sectors, seasons = range(len(self.request.sectors)), range(len(self.request.seasons))
+        return [(i, j) for j in seasons for i in sectors if combinations or not (i and j)]
+
+    def applies(self, figure: Figure, sector: int) -> bool:
+        """The whole circle has no directional criteria."""
+        return not figure.is_directional or sector in tiling(self.request.sectors)
 
     def rows(self) -> Iterator[Row]:
         """One for each place, period, sector and season. None stands for no value."""
@@ -91,7 +106,7 @@ class DesignTable:
                     "units": self.response.units,
                     "exceedances": None if counts is None else int(counts[sector, season]),
                     "quality": quality,
-                    "flags": " ".join(str(flag.name).lower() for flag in Quality(quality)),
+                    "flags": flag_names(quality),
                     **about,
                     "warnings": warnings,
                 }
@@ -118,6 +133,7 @@ def design_frame(
     numbers = ["period", *table.sites[0].columns, *_about(place).keys() - {"status"}]
     frame = pd.DataFrame(table.rows()).astype(dict.fromkeys(numbers, float))
     frame.attrs = {"notes": table.notes, "warnings": [*table.sites[0].warnings, *table.warnings]}
+    frame.attrs["figures"] = _described(table)
     return frame
 
 
@@ -135,10 +151,15 @@ def write_json(table: DesignTable, stream: TextIO) -> None:
         "units": table.response.units,
         "notes": table.notes,
         "warnings": all_warnings(table),
+        "figures": _described(table),
         "rows": list(table.rows()),
     }
     # Escaped, so that a site's name stays text even if the document is pasted into a page.
     print(json.dumps(document, indent=1, allow_nan=False).replace("<", "\\u003c"), file=stream)
+
+
+def flag_names(quality: int) -> str:
+    return " ".join(str(flag.name).lower() for flag in Quality(quality))
 
 
 def all_warnings(table: DesignTable) -> list[str]:
@@ -158,22 +179,16 @@ def _site_tables(
     places: Sequence[Place],
 ) -> Iterator[SiteTable]:
     values = return_values(model, request, ensemble, chosen=locations)
-    regression = period_regression(model, locations)
-
-    def with_periods(prefix: str, height: Floats) -> dict[str, Floats]:
-        if regression is None:
-            return {}
-        periods = regression.at(height)
-        return {prefix + name: periods[..., index] for index, name in enumerate(PERIOD_COLUMNS)}
+    kept = KeptVariables.of(model, locations, request.dissipation)
 
     columns = {"return_level": values.level}
     if values.bounds is not None:
         lower, upper = np.moveaxis(values.bounds, -1, 0)
         columns |= {"return_level_lower": lower, "return_level_upper": upper}
-    columns |= with_periods("", values.level)
+    columns |= kept.columns(values.level)
     if criteria := directional_criteria(model, request, locations):
         columns["directional_level"], columns["directional_period"] = criteria
-        columns |= with_periods("directional_", columns["directional_level"])
+        columns |= kept.columns(columns["directional_level"], DIRECTIONAL)
 
     blank = dict.fromkeys(columns, np.full(values.level.shape[1:], np.nan))
     for place in places:
@@ -182,34 +197,28 @@ def _site_tables(
             yield SiteTable(place, blank, None, no_data, (place.problem,))
             continue
         row = np.searchsorted(locations, place.location)
-        slope = float(regression.slope[row]) if regression else None
-        warnings = _place_warnings(model, int(values.concerns[row]), slope)
+        flags = int(values.concerns[row])
+        warnings = (*(meaning_of(f, model) for f in MEANINGS if flags & f), *kept.warnings[row])
         own = {name: column[row] for name, column in columns.items()}
         yield SiteTable(place, own, values.exceedances[row], values.set_quality[row], warnings)
-
-
-def _place_warnings(model: FittedModel, flags: int, slope: float | None) -> tuple[str, ...]:
-    """`slope` is that of the period regression, if there is one."""
-    warnings = [meaning_of(flag, model) for flag in MEANINGS if flags & flag]
-    if slope is not None and np.isnan(slope):
-        warnings.append(f"Fewer than {FEWEST} peaks have a period, so no peak period is given.")
-    elif slope in PLAUSIBLE_SLOPES:
-        warnings.append(
-            "The periods of the larger peaks do not grow with height as a storm sea's do, so the "
-            f"exponent is held at {slope}. Check the peak periods, and look for swell."
-        )
-    return tuple(warnings)
 
 
 def _notes_on(
     model: FittedModel, request: Request, columns: Mapping[str, Floats], intervals: str
 ) -> list[str]:
     notes = [intervals] if intervals else []
-    if "tp_median" in columns:
+    if any(name.endswith(RANGE[0]) for name in columns):
         notes.append(
-            "Peak periods are from a regression on the larger storm peaks of all directions and "
-            "seasons. Individual wave and crest heights are not computed."
+            "Periods and other associated values are those at the peak of a storm that reaches "
+            "the level, from storms of all directions and seasons. They are not their own extremes."
         )
+    if "tp_median" in columns and "hmax" not in columns:
+        notes.append("Individual wave and crest heights are not computed.")
+    notes += [
+        f"'{model.peaks.extras[name].about.name}' is taken for a direction, which has no high or "
+        "low, so it has no associated values."
+        for name in sorted(model.peaks.extras.keys() - magnitudes(model.peaks))
+    ]
     if "directional_level" in columns:
         notes.append(
             "The sectors' return levels together are exceeded more often than once in the period. "
@@ -217,7 +226,25 @@ def _notes_on(
         )
         if request.dissipation and model.peaks.visits:
             notes[-1] += " One storm can exceed several, so the sum is on the safe side."
-    return notes
+    return [*notes, NO_STANDARD]
+
+
+def _origin(stored: StoredModel, locations: Ints) -> list[tuple[str, str]]:
+    model, peaks = stored.fitted, stored.fitted.peaks
+    years = peaks.years[locations]
+    length = " to ".join(dict.fromkeys(f"{end:.1f}" for end in (years.min(), years.max())))
+    return [
+        ("Data", f"{peaks.source}: '{peaks.response.name}', observed for {length} years"),
+        *(("Reading", note) for note in peaks.notes),
+        ("Covariates", covariates_in_words(model.domain)),
+        *(("Form", sentence) for sentence in form_in_words(model)),
+        ("Threshold", threshold_in_words(model, stored.config.threshold.value)),
+        ("Program", f"evx-hpc {__version__}, from the model with key {stored.provenance.key}"),
+    ]
+
+
+def _described(table: DesignTable) -> list[dict[str, object]]:
+    return [vars(each) | {"columns": list(each.columns)} for each in table.figures.values()]
 
 
 def _about(place: Place) -> Row:

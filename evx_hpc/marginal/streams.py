@@ -18,6 +18,7 @@ class Stream(IntEnum):
     FINDINGS = 7
     MARGINS = 8
     POOLING = 9
+    CONTOURS = 20
     FIGURES = 100
 
 

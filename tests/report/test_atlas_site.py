@@ -11,6 +11,7 @@ from evx_hpc.config import Config, validate
 from evx_hpc.data.peaks import Response
 from evx_hpc.diagnostics.verdict import State, Verdict
 from evx_hpc.marginal.return_values.associated import period_regression
+from evx_hpc.marginal.steepness import shortest_period
 from evx_hpc.report.pictures import Chart
 from tests.report.browsing import assert_site_is, case, opened, with_peaks, written
 from tests.running import load, run, write_site
@@ -74,8 +75,10 @@ def test_the_rose_runs_clockwise_from_north_and_marks_flagged_sectors(site):
 def test_each_height_has_its_peak_period(site):
     fit, rows = period_regression(case("directional").model, np.array([0])), site.csv()
     median = np.exp(fit.intercept + fit.slope * np.log(rows["return_level"].to_numpy()))
+    least = shortest_period(rows["return_level"].to_numpy(), peak=True)
     for column, offset in (("tp_median", 0), ("tp_p05", fit.low), ("tp_p95", fit.high)):
-        np.testing.assert_allclose(rows[column], median * np.exp(offset), rtol=1e-5)
+        expected = np.maximum(median * np.exp(offset), least)
+        np.testing.assert_allclose(rows[column], expected, rtol=1e-5)
     assert f"Tp {median[0]:.1f} s" in site.table()["All"][0]
 
 

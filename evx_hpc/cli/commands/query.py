@@ -17,6 +17,7 @@ class QueryFormat(StrEnum):
     TABLE = "table"
     CSV = "csv"
     JSON = "json"
+    XLSX = "xlsx"
 
 
 def query(
@@ -39,8 +40,11 @@ def query(
         typer.Option(metavar="MONTHS", help="all, a month, or a run of them as in Nov-Feb."),
     ] = None,
     format_: Annotated[
-        QueryFormat, typer.Option("--format", help="What to print.")
+        QueryFormat, typer.Option("--format", help="What to print; xlsx needs --output.")
     ] = QueryFormat.TABLE,
+    output: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The workbook to write, as in basis.xlsx.")
+    ] = None,
 ) -> None:
     """Print the design table of a position or a file of sites.
 
@@ -52,8 +56,15 @@ def query(
     from evx_hpc.design.places import PlaceStatus, degrees, given_position, locate, read_sites
     from evx_hpc.design.request import request_of
     from evx_hpc.design.table import DesignTable, all_warnings, write_csv, write_json
+    from evx_hpc.design.workbook import check_workbook, write_workbook
     from evx_hpc.store.model_file import read_model
 
+    if output is None and format_ is QueryFormat.XLSX:
+        raise InputError("--format xlsx writes a file. Name it, as in --output basis.xlsx.")
+    if output is not None:
+        if format_ in (QueryFormat.CSV, QueryFormat.JSON):
+            raise InputError(f"--output is for a workbook. Save {format_.value} with '> FILE'.")
+        check_workbook(output)
     warnings: list[str] = []
     if sites is None:
         positions = [given_position(lon, lat)]
@@ -72,10 +83,15 @@ def query(
         for flag, given in (("--period", period), ("--sector", sector), ("--season", season)):
             words += [flag, ",".join(given)] if given else []
         words += [] if format_ is QueryFormat.TABLE else ["--format", format_.value]
+        words += ["--output", str(output)] if output else []
         raise InputError(f"{source}: {place.problem} For its values: {visible(shlex.join(words))}")
 
     table = DesignTable.of(stored, places, request, warnings)
-    if format_ is QueryFormat.TABLE:
+    if output is not None:
+        write_workbook(table, output, combinations=bool(sector or season))
+        print(f"Wrote {visible(str(output))}")
+        warnings = all_warnings(table)
+    elif format_ is QueryFormat.TABLE:
         print("\n".join(design_lines(table, combinations=bool(sector or season))))
         # The table holds every warning; a missing site must be noticed in a pipe as well.
         missing = [place for place in places if place.status is not PlaceStatus.OK]

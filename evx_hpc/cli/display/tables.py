@@ -1,6 +1,5 @@
 """Tables for a terminal: return levels, the stability study, and the design table of `query`."""
 
-import math
 import textwrap
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
@@ -9,9 +8,9 @@ import numpy as np
 
 from evx_hpc.arrays import median_of_known
 from evx_hpc.cli.display.layout import WIDTH, column_of, side_by_side
-from evx_hpc.design.criteria import tiling
-from evx_hpc.design.places import Place, PlaceStatus
-from evx_hpc.design.table import PERIOD_COLUMNS, DesignTable, SiteTable
+from evx_hpc.design.figures import Figure
+from evx_hpc.design.places import PlaceStatus
+from evx_hpc.design.table import DesignTable, Sets, SiteTable
 from evx_hpc.marginal.intervals.ensemble import SIDES
 from evx_hpc.marginal.quality import FEWEST_IN_A_SET, Quality
 from evx_hpc.marginal.return_values.levels import Request
@@ -20,7 +19,6 @@ from evx_hpc.text import decimals_for, visible
 if TYPE_CHECKING:  # `query` has no time to import xarray
     import xarray as xr
 
-Sets = list[tuple[int, int]]  # indices of a sector and a season
 FLAGGED = f"  * not for design: fewer than {FEWEST_IN_A_SET} exceedances, or see the warnings"
 
 
@@ -64,55 +62,44 @@ def _with_limits(row: "xr.Dataset", name: str) -> list[float]:
 
 
 def design_lines(table: DesignTable, combinations: bool) -> list[str]:
-    """Without `combinations`, sectors are for the whole year and months for all directions."""
-    sectors, seasons = range(len(table.request.sectors)), range(len(table.request.seasons))
-    sets = [(i, j) for j in seasons for i in sectors if combinations or not (i and j)]
+    """`combinations` is as in `DesignTable.sets`."""
     lines = []
     for site in table.sites:
-        lines += [_heading(site.place)]
+        lines += [site.place.heading]
         if site.place.status is PlaceStatus.OK:
-            lines += _site_lines(table, site, sets)
+            lines += _site_lines(table, site, table.sets(combinations))
         lines += [*_wrapped("Warning: ", site.warnings), ""]
-    lines += _wrapped("Note: ", table.notes) + _wrapped("Warning: ", table.warnings)
-    return lines if lines[-1] else lines[:-1]
+    methods: dict[str, str] = {}  # each is said once, under the first figure that it made
+    for figure in _shown(table):
+        methods.setdefault(figure.method, f"{figure.meaning}. {figure.method}")
+    lines += _wrapped("Method: ", methods.values())
+    return lines + _wrapped("Note: ", table.notes) + _wrapped("Warning: ", table.warnings)
 
 
-def _heading(place: Place) -> str:
-    name = f"{visible(place.asked.name)}: " if place.asked.name else ""
-    if place.status is not PlaceStatus.OK:
-        return f"{name}no values"
-    if math.isnan(place.asked.lon):
-        return "The model's site" + ("" if math.isnan(place.point.lon) else f", at {place.point}")
-    if place.distance < 0.05:
-        return f"{name}{place.point}"
-    return f"{name}{place.asked}, from the point at {place.point}, {place.distance:.1f} km away"
+def _shown(table: DesignTable) -> list[Figure]:
+    return [figure for name, figure in table.figures.items() if name != "directional_period"]
 
 
 def _site_lines(table: DesignTable, site: SiteTable, sets: Sets) -> list[str]:
-    request, response = table.request, table.response
-    units = f", {visible(response.units)}" if response.units else ""
-    limits = " (95% limits)" if "return_level_lower" in site.columns else ""
-    levels = [f"return_level{side}" for side in SIDES]
-    parts = tiling(request.sectors)
-    tiles = [(sector, season) for sector, season in sets if sector in parts]
-    periods = "Peak period with each of those, s: median (5%, 95%)"
-    blocks = [
-        (f"Return level of {visible(response.long_name)}{units}{limits}", levels, sets),
-        (periods, list(PERIOD_COLUMNS), sets),
-        (f"Directional criteria{units}, for use together", ["directional_level"], tiles),
-        (periods, [f"directional_{name}" for name in PERIOD_COLUMNS], tiles),
-    ]
     lines = []
-    for title, names, rows in blocks:
-        if present := [name for name in names if name in site.columns]:
-            lines += ["", title, *_block(request, site, present, rows)]
+    for figure in _shown(table):
+        title = figure.meaning + (f", {figure.unit}" if figure.unit else "")
+        if figure.is_range:
+            title += ": median (5%, 95%)"
+        elif figure.ends:
+            title += " (95% limits)"
+        if figure.columns[0] == "directional_level":
+            title += ", for use together"
+        rows = [(sector, season) for sector, season in sets if table.applies(figure, sector)]
+        lines += ["", visible(title), *_block(table.request, site, figure, rows)]
     why_empty = "too few storms are expected in the period, or see the warnings"
     return lines + _footnotes(lines, any(site.quality[each] for each in sets), why_empty)
 
 
-def _block(request: Request, site: SiteTable, names: list[str], sets: Sets) -> list[str]:
+def _block(request: Request, site: SiteTable, figure: Figure, sets: Sets) -> list[str]:
+    names = figure.columns
     values = np.array([[site.columns[name][each] for name in names] for each in sets])
-    decimals = 1 if names[0].endswith(PERIOD_COLUMNS[0]) else decimals_for(values[:, 0].flat)
+    decimals = 1 if figure.unit == "s" else decimals_for(values[:, 0].flat)
     marks = ["*" if site.quality[each] else " " for each in sets]
     columns = [
         column_of(f"{period:.10g}", values[..., index].tolist(), marks, decimals)

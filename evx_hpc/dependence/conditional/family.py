@@ -23,8 +23,9 @@ from evx_hpc.dependence.inference.metropolis import (
     adaptive,
     within_gibbs,
 )
-from evx_hpc.dependence.margins.scales import Margins, from_laplace, to_laplace
+from evx_hpc.dependence.margins.scales import Margins
 from evx_hpc.errors import InputError
+from evx_hpc.marginal.plain_margin import from_laplace, to_laplace
 from evx_hpc.tasks import Mapper
 
 UPDATES = 10  # joint ones, to an iteration

@@ -11,7 +11,7 @@ from evx_hpc.dependence.conditional.model import conditional_mean, conditional_s
 from evx_hpc.dependence.conditional.posterior import Posterior
 from evx_hpc.dependence.conditional.sample import ExtremeEvents
 from evx_hpc.dependence.family import Group, Labelled, spaced_draws, with_limits
-from evx_hpc.dependence.margins.scales import from_laplace, to_laplace
+from evx_hpc.marginal.plain_margin import from_laplace, to_laplace
 
 DISTANCE = "distance from the conditioning site"
 PROBABILITIES = np.array([0.95, 0.999])  # of the conditioning values; the same for every fit

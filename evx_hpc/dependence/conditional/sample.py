@@ -7,8 +7,9 @@ import numpy as np
 
 from evx_hpc.arrays import Bools, Floats
 from evx_hpc.dependence.events.events import Events, Places
-from evx_hpc.dependence.margins.scales import Margins, to_laplace
+from evx_hpc.dependence.margins.scales import Margins
 from evx_hpc.errors import InputError
+from evx_hpc.marginal.plain_margin import to_laplace
 from evx_hpc.text import visible
 
 FEWEST_EVENTS, FEWEST_AT_A_SITE = 20, 5

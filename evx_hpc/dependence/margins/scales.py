@@ -12,6 +12,7 @@ import numpy as np
 from evx_hpc.arrays import Bools, Floats, Ints
 from evx_hpc.dependence.events.events import Events, about_site
 from evx_hpc.errors import InputError
+from evx_hpc.marginal.plain_margin import from_laplace, to_laplace
 
 # The greatest gap between a site's distribution and the declared one (Kolmogorov's distance) may
 # be that of a rough marginal fit, plus what chance gives once in 100,000 samples.
@@ -63,17 +64,6 @@ def to_frechet(chance: Floats) -> Floats:
 
 def from_frechet(value: Floats) -> Floats:
     return -np.expm1(-1 / value)
-
-
-def to_laplace(chance: Floats) -> Floats:
-    """x, where P(X > x) = exp(-x) / 2 above 0, and symmetrically below."""
-    value: Floats = np.sign(chance - 0.5) * np.log(2 * np.minimum(chance, 1 - chance))
-    return value
-
-
-def from_laplace(value: Floats) -> Floats:
-    tail = np.exp(-abs(value)) / 2
-    return np.where(value > 0, tail, 1 - tail)
 
 
 @dataclass(frozen=True)

@@ -11,15 +11,21 @@ from evx_hpc.config.schema import Dependence
 from evx_hpc.dependence.events.events import Events, named, refusal
 from evx_hpc.dependence.margins.scales import Margins, margin_uncertainty
 from evx_hpc.marginal import pareto
+from evx_hpc.marginal.plain_margin import (
+    FEW_EXCEEDANCES,
+    FEWEST_DISTINCT,
+    FEWEST_EXCEEDANCES,
+    PLAUSIBLE_SHAPE,
+    fit_pareto,
+    spread_ties,
+    tie_groups,
+)
 from evx_hpc.marginal.streams import Stream, generator
 from evx_hpc.tasks import Mapper
 
 DRAWS = 50  # of a site's margin
-FEWEST_EXCEEDANCES, FEW_EXCEEDANCES = 10, 30
-FEWEST_DISTINCT = 3  # exceedances, for two parameters
-PLAUSIBLE_SHAPE = 0.5  # of either sign
 MOST_RARER = 10  # times that a draw may make a value, which can lie beyond that draw's endpoint
-LOWEST_SHAPE, HIGHEST_SHAPE = -0.9, 3.0  # at -1 the likelihood has no maximum
+HIGHEST_SHAPE = 3.0
 IMPOSSIBLE = 1e-6  # a chance, under a site's own fit, of the record holding its highest value
 
 
@@ -42,13 +48,12 @@ class SiteSample:
         if value.size == 0 or not np.isfinite(value).all():
             problem = "has an infinite value" if value.size else "has no values"
             raise refusal(events, site, problem, "Correct the data, or leave the site out.")
-        # 1.7 and 1.7000000000000002 are one rounded value, and come in no order of their own.
-        group = np.cumsum(np.diff(value, prepend=value[0]) > 1e-9 * abs(value))
+        group = tie_groups(value)
         if group[-1] == 0:
             problem = f"has no value but {value[0]:g}"
             raise refusal(events, site, problem, "Correct the data, or leave the site out.")
         peaks = peaks[np.lexsort((random.uniform(size=group.size), group))]
-        spread = _spread(value, group)
+        spread = spread_ties(value, group)
         # All of a tie stays below the threshold: inside one, it would make a heap of tiny excesses.
         last = group[int(probability * (value.size - 1))]
         below = int(np.searchsorted(group, last, side="right"))
@@ -69,19 +74,6 @@ class SiteSample:
         return self.value[self.value > self.threshold] - self.threshold
 
 
-def _spread(value: Floats, group: Ints) -> Floats:
-    """Ascending values, with each tie laid evenly over the interval that was rounded to it."""
-    count = np.bincount(group)
-    first = np.cumsum(count) - count
-    centre = value[first]
-    gaps = np.diff(centre)
-    room = np.minimum(np.append(gaps, np.inf), np.append(np.inf, gaps))
-    width = np.minimum(np.minimum(room, np.median(gaps)), np.where(centre > 0, centre, np.inf))
-    offset = (np.arange(value.size) - first[group] + 0.5) / count[group] - 0.5
-    spread: Floats = centre[group] + width[group] * offset
-    return spread
-
-
 def tail_warnings(events: Events, exceedances: Sequence[int], shape: Floats) -> Iterator[str]:
     if (few := np.flatnonzero(np.array(exceedances) < FEW_EXCEEDANCES)).size:
         yield (
@@ -94,21 +86,6 @@ def tail_warnings(events: Events, exceedances: Sequence[int], shape: Floats) -> 
             f"{shape[abs(shape).argmax()]:.2f}. Look for outliers or capped values, or change "
             "'dependence.margin_probability'."
         )
-
-
-def fit_pareto(excess: Floats, weight: Floats) -> tuple[float, float]:
-    """The likeliest shape and scale: xi is explicit given xi / sigma (Grimshaw 1993)."""
-    excess, share = excess[weight > 0], weight[weight > 0] / weight.sum()
-    top = excess.max()
-    # Of log(1 + top xi / sigma), so the endpoint is never below `top`. Fill values lie far out.
-    grid = np.append(np.linspace(-15, 25, 33), [40, 60, 100, 200])
-    for _ in range(6):
-        ratio = pareto.off_zero(np.expm1(grid)) / top
-        mean_log = np.log1p(ratio[:, None] * excess) @ share
-        shape = np.maximum(mean_log, LOWEST_SHAPE)
-        best = int(np.argmin(np.log(shape / ratio) + (1 + 1 / shape) * mean_log))
-        grid = np.linspace(grid[max(best - 1, 0)], grid[min(best + 1, grid.size - 1)], 33)
-    return float(shape[best]), float(shape[best] / ratio[best])
 
 
 @dataclass(frozen=True)

@@ -1,16 +1,17 @@
 """The peak period that goes with a design height: log Tp as a line in log Hs, at each location."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from evx_hpc.arrays import Floats, Ints, quantile_of_each
+from evx_hpc.data.quantities import LONGEST_PERIOD
 from evx_hpc.marginal.model import FittedModel
+from evx_hpc.marginal.steepness import shortest_period
 
 SHARE = 0.25  # of a location's peaks, the highest; the lower ones are often swell
 ENOUGH = 30  # peaks, which are used even if that is more than SHARE
 FEWEST = 10
-LONGEST_PERIOD = 35.0  # seconds; anything longer is a code for 'missing'
 USUAL_SLOPE, SLOPE_SPREAD = 0.4, 0.15  # a prior: 0.5 is constant steepness, and seas steepen
 PLAUSIBLE_SLOPES = (0.15, 0.7)
 LEAST_SCATTER = 0.025  # about what a spectrum's frequency bins alone would give
@@ -30,13 +31,20 @@ class PeriodRegression:
     slope: Floats
     low: Floats
     high: Floats
+    limited: bool = False  # whether a period is raised to the limit of steepness
 
     def at(self, height: Floats) -> Floats:
         """(locations, ..., 3): the median, 5% and 95% periods at (locations, ...) heights."""
         log_height = np.log(np.where(height > 0, height, np.nan))
         median = self.intercept + self.slope * np.moveaxis(log_height, 0, -1)
         periods = np.exp(np.stack([median, median + self.low, median + self.high]))
-        return np.asarray(periods.swapaxes(0, -1))
+        least = shortest_period(height, peak=True)[..., None] if self.limited else 0
+        return np.asarray(np.maximum(periods.swapaxes(0, -1), least))
+
+
+def limits_steepness(model: FittedModel) -> bool:
+    """A model of format 1, which has no flags, keeps the periods that it always gave."""
+    return model.flags is not None and model.peaks.response.is_wave_height_in_metres
 
 
 def period_regression(model: FittedModel, locations: Ints) -> PeriodRegression | None:
@@ -45,7 +53,8 @@ def period_regression(model: FittedModel, locations: Ints) -> PeriodRegression |
         return None
     index, row, _ = model.peaks_at(locations)
     height, period = model.peaks.value[index], model.peaks.extras["tp"].value[index]
-    return regression(height.astype(float), period.astype(float), row, locations.size)
+    line = regression(height.astype(float), period.astype(float), row, locations.size)
+    return replace(line, limited=limits_steepness(model))
 
 
 def regression(height: Floats, period: Floats, row: Ints, locations: int) -> PeriodRegression:
@@ -83,7 +92,8 @@ def regression(height: Floats, period: Floats, row: Ints, locations: int) -> Per
     sides = (2 * count * mean(side(residual, 0) ** 2) / freedom for side in (np.fmin, np.fmax))
     below, above = (student * np.sqrt(np.fmax(side, LEAST_SCATTER**2) + of_line) for side in sides)
     line = (middle - slope * centre, slope, -below, above)
-    return PeriodRegression(*(np.where(count >= FEWEST, each, np.nan) for each in line))
+    intercept, slope, low, high = (np.where(count >= FEWEST, each, np.nan) for each in line)
+    return PeriodRegression(intercept, slope, low, high)
 
 
 def _larger_peaks(height: Floats, period: Floats, row: Ints, locations: int) -> Ints:

@@ -18,7 +18,8 @@ from evx_hpc.diagnostics.verdict import State, Verdict, coordinates
 from evx_hpc.marginal.description import covariates_in_words, form_in_words, threshold_in_words
 from evx_hpc.marginal.model import FittedModel
 from evx_hpc.marginal.quality import Quality
-from evx_hpc.marginal.return_values.associated import period_regression
+from evx_hpc.marginal.return_values.associated import limits_steepness, period_regression
+from evx_hpc.marginal.steepness import GRAVITY, OF_PEAK_PERIOD, shortest_period
 from evx_hpc.report.atlas.levels import FLAGS, ROOM, Extent, Levels, number, span
 from evx_hpc.report.figures import all_charts
 from evx_hpc.report.pages import Mark, ReportInput, by_location, render, settings_text, write_text
@@ -55,7 +56,11 @@ def page(
         record=_record(inputs),
         levels=levels,
         periods=[f"{period:,.10g} year{'s' * (period != 1)}" for period in levels.periods],
-        answer=_answer(levels, None if regression is None else regression[description["first"]]),
+        answer=_answer(
+            levels,
+            None if regression is None else regression[description["first"]],
+            limits_steepness(model),
+        ),
         place=", ".join(coordinates(model.peaks.sites, levels.severest, 4)),
         has_peak_period=regression is not None,
         checks={state.value: [v for v in verdicts if v.state is state] for state in State},
@@ -71,7 +76,7 @@ def page(
     )
 
 
-def _answer(levels: Levels, regression: Floats | None) -> dict[str, Any]:
+def _answer(levels: Levels, regression: Floats | None, limited: bool) -> dict[str, Any]:
     """The headline and the table of the most severe location, given its row of the regression."""
     site, decimals, sets = levels.severest, levels.decimals, levels.sets(crossed=False)
     level, flags = levels.level[site], levels.flags[site]
@@ -80,7 +85,7 @@ def _answer(levels: Levels, regression: Floats | None) -> dict[str, Any]:
             "label": levels.label(*each),
             "flagged": bool(flags[each]),
             "exceedances": int(levels.exceedances[site][each]),
-            "cells": [_cell(bounds, decimals, regression) for bounds in level[each]],
+            "cells": [_cell(bounds, decimals, regression, limited) for bounds in level[each]],
         }
         for each in sets
     ]
@@ -97,7 +102,9 @@ def _answer(levels: Levels, regression: Floats | None) -> dict[str, Any]:
     }
 
 
-def _cell(bounds: Floats, decimals: int, regression: Floats | None) -> dict[str, str]:
+def _cell(
+    bounds: Floats, decimals: int, regression: Floats | None, limited: bool
+) -> dict[str, str]:
     """One period's level, with what goes with it. What cannot be given is empty."""
     level, *limits = bounds.tolist()
     cell = {"level": "", "limits": "", "peak_period": ""}
@@ -105,7 +112,8 @@ def _cell(bounds: Floats, decimals: int, regression: Floats | None) -> dict[str,
         return cell
     if regression is not None and level > 0 and np.isfinite(regression).all():
         intercept, slope, low, high = regression.tolist()
-        median, *ends = np.exp(intercept + slope * np.log(level) + np.array([0, low, high]))
+        periods = np.exp(intercept + slope * np.log(level) + np.array([0, low, high]))
+        median, *ends = np.maximum(periods, limited * shortest_period(bounds[0], peak=True))
         cell["peak_period"] = f"{median:.1f} s ({span(ends, 1)})"
     return cell | {"level": number(level, decimals), "limits": span(limits, decimals)}
 
@@ -147,6 +155,7 @@ def _description(model: FittedModel, levels: Levels, extent: Extent) -> dict[str
         "units": response.units,
         "layout": _layout(sites),
         "grid": grid,
+        "steepness": [*OF_PEAK_PERIOD, GRAVITY] if limits_steepness(model) else None,
         "earthRadius": EARTH_RADIUS,
         "stride": extent.stride,
         "first": int(np.searchsorted(extent.locations, levels.severest)),

@@ -8,7 +8,7 @@ from evx_hpc.dependence.conditional import kernel
 from evx_hpc.dependence.conditional import model as delta_laplace
 from evx_hpc.dependence.conditional.layout import ParameterLayout
 from evx_hpc.dependence.conditional.two_stages import imputed
-from evx_hpc.dependence.margins.scales import from_laplace, to_laplace
+from evx_hpc.marginal.plain_margin import from_laplace, to_laplace
 from scripts.studies.conditional import PLACES, TRUTH, made
 
 

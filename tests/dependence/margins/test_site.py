@@ -8,8 +8,9 @@ from scipy import stats
 
 from evx_hpc.config.schema import Dependence
 from evx_hpc.dependence.events.events import Events, Places
-from evx_hpc.dependence.margins.site import SiteMargins, fit_pareto
+from evx_hpc.dependence.margins.site import SiteMargins
 from evx_hpc.errors import InputError
+from evx_hpc.marginal.plain_margin import fit_pareto
 from evx_hpc.tasks import in_turn
 
 

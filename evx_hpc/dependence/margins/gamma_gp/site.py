@@ -16,11 +16,11 @@ from evx_hpc.dependence.margins.gamma_gp.sampler import Sampler
 from evx_hpc.dependence.margins.scales import Margins, margin_uncertainty
 from evx_hpc.dependence.margins.site import (
     DRAWS,
-    FEWEST_EXCEEDANCES,
     MOST_RARER,
     SiteSample,
     tail_warnings,
 )
+from evx_hpc.marginal.plain_margin import FEWEST_EXCEEDANCES
 from evx_hpc.marginal.streams import Stream
 from evx_hpc.smoothing.bases import Margin, periodic_splines
 from evx_hpc.tasks import Mapper

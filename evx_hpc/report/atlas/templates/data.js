@@ -54,7 +54,19 @@ const peaksAt = (site) =>
 function peakPeriodsAt(site, height) {
   const [intercept, slope, low, high] = slice(data.regression, site, 4);
   const centre = height > 0 ? intercept + slope * Math.log(height) : NaN;
-  return [0, low, high].map((offset) => Math.exp(centre + offset));
+  return [0, low, high].map((offset) => Math.max(Math.exp(centre + offset), shortestPeriod(height)));
+}
+
+/** The peak period at the limit of steepness, as in marginal/steepness.py; 0 with no limit. */
+function shortestPeriod(height) {
+  if (!about.steepness) return 0;
+  const [[short, long], [steep, flat], gravity] = about.steepness;
+  let period = short;
+  for (let step = 0; step < 40; step++) {
+    const along = Math.min(Math.max((period - short) / (long - short), 0), 1);
+    period = Math.sqrt((2 * Math.PI * height) / (gravity * (steep + along * (flat - steep))));
+  }
+  return period;
 }
 
 const extremes = (values) =>
