@@ -6,6 +6,7 @@ import typer
 
 from evx_hpc.cli.commands import stages
 from evx_hpc.cli.commands.compare import compare
+from evx_hpc.cli.commands.contour import contour
 from evx_hpc.cli.commands.init import init
 from evx_hpc.cli.commands.query import query
 from evx_hpc.cli.commands.scaling import scaling
@@ -44,6 +45,6 @@ def _options(
 for _command in (
     *(init, stages.run, submit, status, query, compare, stages.stability, stages.dependence),
     *(stages.peaks, stages.fit, stages.bootstrap, stages.merge, stages.return_values),
-    *(stages.report, scaling, synth),
+    *(stages.report, contour, scaling, synth),
 ):
     app.command()(_command)

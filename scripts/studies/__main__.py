@@ -4,6 +4,7 @@ import os
 
 STUDIES = ("speed", "calibration", "holdout", "records", "picking", "scaling", "checks")
 STUDIES += ("conditional", "max_stable", "gamma_gp", "forms", "steadiness")
+STUDIES += ("contours",)
 
 parser = argparse.ArgumentParser(prog="scripts/benchmark", description="Measure evx-hpc.")
 parser.add_argument("study", nargs="?", default="speed", choices=STUDIES)
