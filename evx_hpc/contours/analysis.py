@@ -11,10 +11,13 @@ from evx_hpc.arrays import Ints
 from evx_hpc.contours.direct import METHOD, direct_outlines
 from evx_hpc.contours.record import Outline, Record
 from evx_hpc.contours.tangents import NORMALS, SEPARATION, Projections, storms_outside
+from evx_hpc.errors import InputError
 
 FAR_BEYOND = 10  # times the record's length
 FEWEST_YEARS = 3  # for a band, which draws each month from the same month of other years
-ENOUGH_RESAMPLES = 100
+ENOUGH_RESAMPLES = 40
+OUTER_EDGE = ", and reaches out at least to the limit by profile likelihood"
+TOO_WIDE = 1.5  # times the reach of a record that is as long as the period
 UNLIKELY = 1e-4  # a chance of so many storms beyond one of the many tangents
 
 
@@ -59,6 +62,11 @@ class Contours:
     def of(
         cls, record: Record, periods: Sequence[float], *, iform: bool, resamples: int, seed: int
     ) -> Self:
+        if abs(np.corrcoef(record.values.T)[0, 1]) > 1 - 1e-6:
+            raise InputError(
+                f"{record.source}: '{record.name(0)}' and '{record.name(1)}' lie on one straight "
+                "line, so no contour encloses them. Choose two that do not just repeat each other."
+            )
         periods, projections = sorted(periods), Projections.of(record)
         warnings = list(record.warnings)
         if resamples and round(record.years) < FEWEST_YEARS:
@@ -81,8 +89,8 @@ class Contours:
         notes = [method]
         if outlines[0].band:
             notes.append(
-                "The 95% band is from resampling months. It leaves out the error of the model "
-                "itself, and any kind of storm that the record does not hold."
+                f"The 95% band is from resampling months{'' if iform else OUTER_EDGE}. It leaves "
+                "out the error of the model, and any kind of storm that the record does not hold."
             )
         notes.append(
             f"Storms are over {SEPARATION:g} h apart. The expected number is for one tangent, so "
@@ -101,6 +109,14 @@ def _doubts(record: Record, contours: list[Contour], iform: bool) -> list[str]:
         for each in contours
         if each.check.failed
     ]
+    centre, top = record.values.mean(axis=0), record.values.max(axis=0)
+    for each in (each for each in contours if each.period <= record.years):
+        reach = each.outline.line.max(axis=0)
+        doubts += [
+            f"The {each.period:.10g}-year contour does not fit: it takes '{record.name(axis)}' to "
+            f"{reach[axis]:.3g}, but the record only reaches {top[axis]:.3g}. {remedy}"
+            for axis in np.flatnonzero(reach - centre > TOO_WIDE * (top - centre)).tolist()
+        ]
     if contours[-1].period > FAR_BEYOND * record.years:
         doubts.append(
             f"{contours[-1].period:,.10g} years is over {FAR_BEYOND} times the record, so that "

@@ -22,7 +22,7 @@ def contour_chart(found: Contours) -> Chart:
     def draw(figure: Figure) -> None:
         axes = figure.add_axes((0.1, (legend + 0.65) / height, 0.87, 4.65 / height))
         # As an image, since there may be millions of states.
-        counts, x, y = np.histogram2d(*record.values.T, bins=CELLS)
+        counts, x, y = np.histogram2d(record.values[:, 0], record.values[:, 1], bins=CELLS)
         axes.pcolormesh(x, y, counts.T, cmap=GREYS, norm=LogNorm(1), rasterized=True)
         axes.use_sticky_edges = False
         colours = cycle(colour for colour in COLOURS if colour != YELLOW)

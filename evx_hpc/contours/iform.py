@@ -14,11 +14,10 @@ from scipy import optimize, special
 
 from evx_hpc.arrays import Floats, Ints
 from evx_hpc.contours.record import Outline, Record, closed
-from evx_hpc.data.units import parse_unit
 from evx_hpc.errors import InputError
 
 POINTS = 360
-MOST_RESAMPLES = 100  # each is a whole fit
+MOST_RESAMPLES = 40  # each is a whole fit, so the band is from their deviation, not their quantiles
 MOST_FAILURES = 0.1  # of the resamples
 NODES = 300
 FEWEST_INTERVALS = 6  # of the first variable, in each of which the second is fitted
@@ -53,6 +52,16 @@ class QuickWeibull(virocon.ExponentiatedWeibullDistribution):  # type: ignore[mi
         self.alpha, self.beta, self.delta = np.exp(intercept), 1 / slope, np.exp(best)
 
 
+class Normal(virocon.NormalDistribution):  # type: ignore[misc]
+    """That of virocon 2.4 ignores a given sigma, and would use 1 whatever was fitted."""
+
+    def cdf(self, x: Floats, mu: Floats, sigma: Floats) -> Floats:
+        return np.asarray(special.ndtr((x - mu) / sigma))
+
+    def icdf(self, prob: Floats, mu: Floats, sigma: Floats) -> Floats:
+        return np.asarray(mu + sigma * special.ndtri(prob))
+
+
 @dataclass(frozen=True)
 class JointModel:
     """How to fit a record: the first variable's margin, and the second given the first."""
@@ -66,16 +75,11 @@ class JointModel:
 
     @classmethod
     def of(cls, record: Record) -> Self:
-        lead, other, plain = record.lead, 1 - record.lead, (np.zeros(2), np.ones(2), False)
-        paper = "of Haselsteiner et al. (2020)"
+        lead, other = record.lead, 1 - record.lead
         if record.has_period:
-            words = f"the height and period model {paper}"
-            return cls(words, [lead, other], *plain, virocon.get_OMAE2020_Hs_Tz)
-        wind = record.about[other]
-        is_wind = wind.is_wind_speed and parse_unit(wind.units).plain in ("", "m/s")
-        if record.about[lead].is_wave_height_in_metres and is_wind and record.values.min() >= 0:
-            words = f"the wind and wave model {paper}"
-            return cls(words, [other, lead], *plain, virocon.get_OMAE2020_V_Hs)
+            words = "the height and period model of Haselsteiner et al. (2020)"
+            unchanged = np.zeros(2), np.ones(2), False
+            return cls(words, [lead, other], *unchanged, virocon.get_OMAE2020_Hs_Tz)
         values = record.values[:, [lead, other]]
         low, spread = values.min(axis=0), values.std(axis=0)
         from_zero = (low >= 0) & (low < spread)
@@ -117,8 +121,8 @@ def _general_model() -> tuple[Any, ...]:
         "mu": virocon.DependenceFunction(mean, [(None, None), (None, None), (0.2, 2)]),
         "sigma": virocon.DependenceFunction(deviation, [(0, None), (-1, 1)]),
     }
-    first = {"intervals": virocon.WidthOfIntervalSlicer(0.5, min_n_points=50)}
-    second = {"distribution": virocon.NormalDistribution(), "conditional_on": 0}
+    first = {"intervals": virocon.WidthOfIntervalSlicer(0.5, reference=np.mean, min_n_points=50)}
+    second = {"distribution": Normal(), "conditional_on": 0}
     return [first, second | {"parameters": parameters}], None
 
 
@@ -152,7 +156,7 @@ def iform_outlines(
     outlines = []
     for index, (line, radius) in enumerate(zip(lines, radii, strict=True)):
         band = None
-        if drawn:
+        if len(drawn) > 1:
             inner, outer = _band(model, radius, [each[index] for each in drawn])
             band = joint.outwards(inner), joint.outwards(outer)
         outlines.append(Outline(joint.outwards(line), band))
@@ -177,16 +181,16 @@ def _fitted_lines(model: Any, fits: Any, own: Floats, chances: Floats) -> Floats
 
 
 def _band(model: Any, radius: float, lines: list[Floats]) -> list[Floats]:
-    """Quantiles of the resampled lines' radius in the model's normal space, where each is round."""
+    """The 95% range of the lines' radius in the model's normal space, where each is round."""
     first, second = model.distributions
     radii = []
     for x, y in np.transpose(lines, (0, 2, 1)):
         chance = np.clip([first.cdf(x), second.cdf(y, given=x)], 1e-15, 1 - 1e-15)
         u, v = special.ndtri(chance)
         radii.append(np.interp(_ANGLES, np.arctan2(v, u), np.hypot(u, v), period=2 * np.pi))
-    inner, outer = np.quantile(radii, [0.025, 0.975], axis=0)
+    half = special.stdtrit(len(radii) - 1, 0.975) * np.std(radii, axis=0, ddof=1)
     edges = []
-    for reach in (np.minimum(inner, radius), np.maximum(outer, radius)):
+    for reach in (np.maximum(radius - half, 0), radius + half):
         chance = np.clip(special.ndtr(reach[:, None] * _CIRCLE), 1e-15, 1 - 1e-15)
         x = first.icdf(chance[:, 0])
         edges.append(np.column_stack([x, second.icdf(chance[:, 1], given=x)]))

@@ -41,7 +41,7 @@ class Record:
     @cached_property
     def block(self) -> Ints:
         """(states,) the twelfth of a year that holds each, numbered from 0."""
-        return ((self.time - self.time[0]) * 12 / YEAR).astype(int)
+        return np.asarray((self.time - self.time[0]) * 12 / YEAR, int)
 
     def block_copies(self, resamples: int, seed: int) -> Ints:
         """(resamples, blocks) how often each is drawn, among those of its own time of year.

@@ -49,7 +49,7 @@ class KeptVariables:
                     other = height / known_periods(other) ** 2
                 fits[name].append(fit := Conditional.of(height, other.astype(float)))
                 warnings[row] += _fit_warnings(peaks.extras[name].about, fit, height, other)
-        curve = np.empty((locations.size, 0))
+        curve: Floats = np.empty((locations.size, 0))
         if names:
             request = Request(tuple(CURVE_PERIODS.tolist()), (), (ALL,), (ALL,), dissipation)
             curve = return_values(model, request, chosen=locations).level[:, 0, 0]

@@ -45,6 +45,7 @@ class Margin:
         ordered = np.sort(values)
         group, least = tie_groups(ordered), 0.0 if ordered[0] >= 0 else -np.inf
         spread = spread_ties(ordered, group) if group[-1] else ordered
+        spread = np.where(ordered == least, least, spread)  # no rain is not a rounded value
         count, tails = int(TAIL * ordered.size), []
         for outwards, groups in ((-spread[::-1], group[::-1]), (spread, group)):
             excess = outwards[-count:] - outwards[-count - 1]
@@ -78,12 +79,12 @@ class Conditional:
     @classmethod
     def of(cls, peak: Floats, other: Floats) -> Self | None:
         """From (storms,) arrays, with NaN where Y is unknown; None if too few are left."""
-        order = np.argsort(peak, kind="stable")
+        # X is ranked among all storms, as the return level is.
+        order = np.argsort(ranked := _ranked(peak))
         known = ~np.isnan(other[order])
         if known.sum() < FEWEST_STORMS:
             return None
-        # X is ranked among all storms, as the return level is.
-        x, other = _ranked(peak[order])[known], other[order][known]
+        x, other = ranked[order][known], other[order][known]
         y, starts = _ranked(other), to_laplace(1 - np.array(THRESHOLDS))
         above = [x > start for start in starts]
         fits = [_fit(x[each], y[each]) for each in above if each.sum() >= FEWEST_ABOVE]
@@ -103,10 +104,12 @@ class Conditional:
 
 
 def _ranked(values: Floats) -> Floats:
-    """On the Laplace scale, by rank. Ties share their middle one."""
-    _, group, count = np.unique(values, return_inverse=True, return_counts=True)
-    rank = np.cumsum(count) - (count - 1) / 2
-    return to_laplace(1 - rank[group] / (values.size + 1))
+    """On the Laplace scale, by rank.
+
+    Ties are put in an arbitrary but fixed order, since a heap at one rank would tilt the fit.
+    """
+    order = np.lexsort((np.random.default_rng(0).random(values.size), values))
+    return to_laplace(1 - (np.argsort(order) + 1) / (values.size + 1))
 
 
 def _fit(x: Floats, y: Floats) -> Floats:

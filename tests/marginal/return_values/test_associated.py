@@ -78,4 +78,4 @@ def test_a_model_has_a_regression_only_if_its_peaks_have_periods():
     assert period_regression(model, here) is None
     peaks = replace(model.peaks, extras={"tp": Extra(Response("tp", "period", "s"), period)})
     line = period_regression(replace(model, peaks=peaks), here)
-    np.testing.assert_allclose(line.at(np.array([20.0]))[0], at(height, period), rtol=1e-5)
+    np.testing.assert_allclose(line.at(np.array([9.0]))[0], at(height, period, 9), rtol=1e-5)
