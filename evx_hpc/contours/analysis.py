@@ -15,7 +15,7 @@ from evx_hpc.errors import InputError
 
 FAR_BEYOND = 10  # times the record's length
 FEWEST_YEARS = 3  # for a band, which draws each month from the same month of other years
-ENOUGH_RESAMPLES = 40
+ENOUGH_RESAMPLES = 30
 OUTER_EDGE = ", and reaches out at least to the limit by profile likelihood"
 TOO_WIDE = 1.5  # times the reach of a record that is as long as the period
 UNLIKELY = 1e-4  # a chance of so many storms beyond one of the many tangents
@@ -62,7 +62,7 @@ class Contours:
     def of(
         cls, record: Record, periods: Sequence[float], *, iform: bool, resamples: int, seed: int
     ) -> Self:
-        if abs(np.corrcoef(record.values.T)[0, 1]) > 1 - 1e-6:
+        if abs(np.asarray(np.corrcoef(record.values.T))[0, 1]) > 1 - 1e-6:
             raise InputError(
                 f"{record.source}: '{record.name(0)}' and '{record.name(1)}' lie on one straight "
                 "line, so no contour encloses them. Choose two that do not just repeat each other."

@@ -17,7 +17,7 @@ from evx_hpc.contours.record import Outline, Record, closed
 from evx_hpc.errors import InputError
 
 POINTS = 360
-MOST_RESAMPLES = 40  # each is a whole fit, so the band is from their deviation, not their quantiles
+MOST_RESAMPLES = 30  # each is a whole fit, so the band is from their deviation, not their quantiles
 MOST_FAILURES = 0.1  # of the resamples
 NODES = 300
 FEWEST_INTERVALS = 6  # of the first variable, in each of which the second is fitted
@@ -72,6 +72,7 @@ class JointModel:
     unit: Floats  # (2,)
     rooted: bool  # whether the second is modelled by its square root
     describe: Callable[[], tuple[Any, ...]]  # as virocon's predefined models
+    least: float = 0  # of the second; what is never negative in the record is a magnitude
 
     @classmethod
     def of(cls, record: Record) -> Self:
@@ -84,12 +85,22 @@ class JointModel:
         low, spread = values.min(axis=0), values.std(axis=0)
         from_zero = (low >= 0) & (low < spread)
         origin = np.where(from_zero, 0, low - 0.1 * spread)
-        root = "the square root of " if from_zero[1] else ""
+        x, y = values.T
+        rooted = bool(from_zero[1]) and _skew_about_line(x, np.sqrt(y)) < _skew_about_line(x, y)
+        root = "the square root of " if rooted else ""
         words = (
             f"an exponentiated Weibull '{record.name(lead)}', given which {root}"
             f"'{record.name(other)}' is normal"
         )
-        return cls(words, [lead, other], origin, spread, bool(from_zero[1]), _general_model)
+        return cls(
+            words,
+            [lead, other],
+            origin,
+            spread,
+            rooted,
+            _general_model,
+            0 if low[1] >= 0 else -np.inf,
+        )
 
     def inwards(self, values: Floats) -> Floats:
         own = (values[:, self.order] - self.origin) / self.unit
@@ -98,7 +109,8 @@ class JointModel:
     def outwards(self, own: Floats) -> Floats:
         if self.rooted:
             own = np.column_stack([own[:, 0], np.maximum(own[:, 1], 0) ** 2])
-        return closed((self.origin + self.unit * own)[:, self.order])
+        values = np.maximum(self.origin + self.unit * own, [-np.inf, self.least])
+        return closed(values[:, self.order])
 
     def unfitted(self, own: Floats) -> tuple[Any, Any]:
         """virocon's model, and how it is to be fitted."""
@@ -108,6 +120,11 @@ class JointModel:
         slicer.width = min(slicer.width, np.quantile(own[:, 0], 0.999) / FEWEST_INTERVALS)
         distributions[0]["distribution"] = QuickWeibull()
         return virocon.GlobalHierarchicalModel(distributions), fits
+
+
+def _skew_about_line(x: Floats, y: Floats) -> float:
+    residual = y - np.polyval(np.polyfit(x, y, 1), x)
+    return float(abs(np.mean(residual**3)) / (residual.std() ** 3 + 1e-300))
 
 
 def _general_model() -> tuple[Any, ...]:

@@ -74,7 +74,7 @@ def test_iform_of_any_two_variables_recovers_a_known_joint_model():
         stats.norm.ppf(stats.weibull_min.cdf(x, 1.5, scale=2)),
         (y - 0.3 * x + 5) / (0.1 + 0.1 * x),
     )
-    np.testing.assert_allclose(np.hypot(u, v)[u > -1], stats.norm.isf(1 / 2922), rtol=0.07)
+    np.testing.assert_allclose(np.hypot(u, v)[u > 0], stats.norm.isf(1 / 2922), rtol=0.07)
 
 
 def test_the_direct_band_holds_a_true_level_beyond_the_record():

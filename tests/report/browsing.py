@@ -37,7 +37,7 @@ SEASON = {"season": {"bins": 12, "coefficients": 4}}
 def report_input_of(data, resamples=0, **settings):
     quick = {"cross_validation": {"folds": 2, "penalties": 1}, "bias_correction": False}
     model = evx_hpc.fit(data, bootstrap={"resamples": resamples}, **quick | settings)
-    return model._evidence
+    return model._report_input
 
 
 def cube(**changes):

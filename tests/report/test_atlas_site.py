@@ -150,3 +150,9 @@ def test_run_writes_a_page_with_the_numbers_of_its_file(tmp_path):
     with opened(tmp_path / "results" / "report.html") as tab:
         assert_site_is(tab, load(tmp_path / "results"))
         assert "evx.yaml" in tab.text("#command")
+
+
+def test_the_page_s_limit_of_steepness_is_that_of_a_query(site):
+    heights = np.array([1.0, 7.0, 12.0, 20.0])
+    found = site.page.evaluate("heights => heights.map(shortestPeriod)", heights.tolist())
+    np.testing.assert_allclose(found, shortest_period(heights, peak=True), rtol=1e-4)

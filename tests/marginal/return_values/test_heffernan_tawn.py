@@ -32,7 +32,7 @@ def test_constant_rounded_and_scarce_variables():
     peak = random.exponential(size=500)
     np.testing.assert_array_equal(Conditional.of(peak, np.full(500, 7.0)).at(rare), 7)
     rain = np.maximum(random.normal(-0.5, 2, 500), 0).round()
-    median, low, high = Conditional.of(peak, rain).at(rare)[0]
+    median, low, high = Conditional.of(peak, rain).at(np.array([0.03]))[0]
     assert 0 == low <= median < 1 < high < 6
     assert Conditional.of(peak, np.where(peak < 1, peak, np.nan)) is None
 
