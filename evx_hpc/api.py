@@ -99,6 +99,8 @@ class Model:
         periods: Sequence[float] | float | None = None,
         sectors: Sequence[str] | str | None = None,
         seasons: Sequence[str] | str | None = None,
+        at: float | None = None,
+        life: str | None = None,
     ) -> pd.DataFrame:
         """The design table of one position.
 
@@ -108,6 +110,8 @@ class Model:
             periods: Return periods in years. By default, those of the model's settings.
             sectors: Directions that the waves come from, as `--sector` takes them, such as "W".
             seasons: Parts of the year, as `--season` takes them, such as "Nov-Feb".
+            at: The value of the trend's covariate, such as a year, whose climate is wanted.
+            life: Or the years of a design life, such as "2030-2060".
 
         Returns:
             The rows of `evx-hpc query --format csv`, with levels in the units of the response.
@@ -115,7 +119,7 @@ class Model:
         from evx_hpc.design.table import design_frame
 
         with threadpool_limits(1):
-            return design_frame(self._stored, lon, lat, periods, sectors, seasons)
+            return design_frame(self._stored, lon, lat, periods, sectors, seasons, at=at, life=life)
 
     @property
     def figure_names(self) -> list[str]:

@@ -12,7 +12,7 @@ from evx_hpc.marginal.model import FittedModel
 from evx_hpc.marginal.return_values.associated import limits_steepness
 
 LIMITS = ("", "_lower", "_upper")
-DIRECTIONAL = "directional_"
+DIRECTIONAL, POPULATION = "directional_", "population_level_"
 NO_STANDARD = (
     "These figures are statistical estimates from the data. They claim compliance with no standard."
 )
@@ -74,6 +74,11 @@ _CONDITIONAL = (
     "The conditional extremes model of Heffernan and Tawn (2004), fitted to {what} at the moment "
     "of each storm's peak, over all directions and seasons."
 )
+_OF_MAXIMA = (
+    "The level that one storm exceeds in the period on average, from a generalised extreme value "
+    "distribution of the annual maxima. Any limits are from resampling the years."
+)
+_ALONE = "As the return level, from one population. The rates of all the populations add."
 _STEEPNESS = " A period is raised to the steepness limit of DNV-RP-C205 where it would pass it."
 
 
@@ -82,7 +87,12 @@ def figures_of(model: FittedModel, columns: Collection[str]) -> dict[str, Figure
     response, known = model.peaks.response, dict(FIGURES)
     if limits_steepness(model):
         known["tp"] = replace(known["tp"], method=known["tp"].method + _STEEPNESS)
-    known = _with_directional(known)
+    if model.peaks.annual:
+        known["return_level"] = replace(known["return_level"], method=_OF_MAXIMA)
+    known = _with_directional(known) | {
+        POPULATION + name: Figure(f"Return level of the {name} storms alone", None, _ALONE)
+        for name in model.peaks.populations
+    }
     # A kept variable may have the name of a figure of ours, as a buoy's Hmax has.
     ranges = known | _with_directional(_kept_figures(model.peaks))
     figures: dict[str, Figure] = {}

@@ -36,7 +36,7 @@ class KeptVariables:
 
     @classmethod
     def of(cls, model: FittedModel, locations: Ints, dissipation: bool) -> Self:
-        peaks, regression = model.peaks, period_regression(model, locations)
+        peaks, regression = model.peaks.as_recorded, period_regression(model, locations)
         names = [name for name in magnitudes(peaks) if name != "tp"]
         fits: dict[str, list[Conditional | None]] = {name: [] for name in names}
         warnings = [_regression_warnings(regression, row) for row in range(locations.size)]

@@ -13,16 +13,21 @@ from threadpoolctl import threadpool_limits
 from evx_hpc.arrays import Floats, Ints
 from evx_hpc.data.peaks import Response
 from evx_hpc.design.criteria import directional_criteria, tiling
-from evx_hpc.design.figures import DIRECTIONAL, NO_STANDARD, Figure, figures_of
+from evx_hpc.design.figures import DIRECTIONAL, NO_STANDARD, POPULATION, Figure, figures_of
 from evx_hpc.design.kept import RANGE, KeptVariables, magnitudes
 from evx_hpc.design.places import Place, PlaceStatus, given_position, locate
 from evx_hpc.design.request import Words, request_of
 from evx_hpc.errors import InputError
-from evx_hpc.marginal.description import covariates_in_words, form_in_words, threshold_in_words
+from evx_hpc.marginal.description import (
+    climate_in_words,
+    covariates_in_words,
+    form_in_words,
+    threshold_in_words,
+)
 from evx_hpc.marginal.intervals.ensemble import Ensemble, Uncertainty
 from evx_hpc.marginal.model import FittedModel
 from evx_hpc.marginal.quality import MEANINGS, Quality, general_warnings, meaning_of
-from evx_hpc.marginal.return_values.levels import Request, return_values
+from evx_hpc.marginal.return_values.levels import Request, population_levels, return_values
 from evx_hpc.store.model_file import StoredModel
 from evx_hpc.text import csv_text
 from evx_hpc.version import __version__
@@ -119,12 +124,15 @@ def design_frame(
     periods: Words = None,
     sectors: Words = None,
     seasons: Words = None,
+    *,
+    at: float | None = None,
+    life: str | None = None,
 ) -> "pd.DataFrame":
     """The rows of `query --format csv` for one position. `attrs` has the notes and warnings."""
     import pandas as pd
 
     model, source = stored.fitted, "the model"
-    request = request_of(stored, source, periods, sectors, seasons)
+    request = request_of(stored, source, periods, sectors, seasons, at=at, life=life)
     place = locate(model.peaks.sites, model.observed, given_position(lon, lat), source)
     if place.status is not PlaceStatus.OK:
         raise InputError(f"{place.problem} Ask for that point if it can stand for yours.")
@@ -141,7 +149,7 @@ def write_csv(table: DesignTable, stream: TextIO) -> None:
     writer, guarded = csv.writer(stream, lineterminator="\n"), cache(csv_text)
     for number, row in enumerate(table.rows()):
         if not number:
-            writer.writerow(row)
+            writer.writerow(map(guarded, row))
         writer.writerow(guarded(cell) if isinstance(cell, str) else cell for cell in row.values())
 
 
@@ -185,6 +193,11 @@ def _site_tables(
     if values.bounds is not None:
         lower, upper = np.moveaxis(values.bounds, -1, 0)
         columns |= {"return_level_lower": lower, "return_level_upper": upper}
+    if names := model.peaks.populations:
+        alone = np.moveaxis(
+            population_levels(model, request, values.level, chosen=locations), -1, 0
+        )
+        columns |= {POPULATION + name: level for name, level in zip(names, alone, strict=True)}
     columns |= kept.columns(values.level)
     if criteria := directional_criteria(model, request, locations):
         columns["directional_level"], columns["directional_period"] = criteria
@@ -206,7 +219,8 @@ def _site_tables(
 def _notes_on(
     model: FittedModel, request: Request, columns: Mapping[str, Floats], intervals: str
 ) -> list[str]:
-    notes = [intervals] if intervals else []
+    notes = [climate_in_words(model.trend, request.climate)] if model.trend else []
+    notes += [intervals] if intervals else []
     if any(name.endswith(RANGE[0]) for name in columns):
         notes.append(
             "Periods and other associated values are those at the peak of a storm that reaches "

@@ -82,7 +82,9 @@ def _rows(path: Path) -> tuple[Floats, Floats, Floats]:
     """The time, longitude and latitude of each fix, with each storm's together."""
     if not path.is_file():
         raise InputError(f"{path}: no such file of tracks. Check 'tracks' in 'populations'.")
-    start = first_bytes(path)
+    first_bytes(path)  # for its error, if the file cannot be opened
+    with path.open("rb") as file:
+        start = file.readline(100)
     try:
         if _HURDAT_HEADER.match(start):
             return _hurdat(path.read_text(errors="replace"))
@@ -119,7 +121,7 @@ def _any_table(path: Path) -> tuple[Floats, Floats, Floats]:
     data, messages = Data(path=[str(path)]), Messages()
     source = open_file(path, path.name, messages)
     with source.dataset:
-        if {"sid", "time", "lon", "lat"} <= set(source.dataset.variables):
+        if all(np.ndim(source.dataset.get(name)) == 2 for name in ("time", "lon", "lat")):
             return _ibtracs_arrays(path)
         finder = RoleFinder(source.name, labels_of(source), data, messages)
         roles = finder.coordinates(source, "time", "lon", "lat")

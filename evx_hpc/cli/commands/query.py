@@ -39,6 +39,14 @@ def query(
         list[str] | None,
         typer.Option(metavar="MONTHS", help="all, a month, or a run of them as in Nov-Feb."),
     ] = None,
+    at: Annotated[
+        float | None,
+        typer.Option(metavar="VALUE", help="With a trend: the year, or other covariate's value."),
+    ] = None,
+    life: Annotated[
+        str | None,
+        typer.Option(metavar="YEARS", help="With a trend: a design life, as in 2030-2060."),
+    ] = None,
     format_: Annotated[
         QueryFormat, typer.Option("--format", help="What to print; xlsx needs --output.")
     ] = QueryFormat.TABLE,
@@ -74,7 +82,7 @@ def query(
         raise InputError("--sites cannot go with --lon or --lat. Give one or the other.")
     path = results / "model.h5" if results.is_dir() else results
     stored, source = read_model(path), visible(str(path))
-    request = request_of(stored, source, period, sector, season)
+    request = request_of(stored, source, period, sector, season, at=at, life=life)
     sea = stored.fitted.observed
     places = [locate(stored.fitted.peaks.sites, sea, each, source) for each in positions]
     if sites is None and (place := places[0]).status is not PlaceStatus.OK:
@@ -82,6 +90,7 @@ def query(
         words += ["--lon", degrees(place.point.lon), "--lat", degrees(place.point.lat)]
         for flag, given in (("--period", period), ("--sector", sector), ("--season", season)):
             words += [flag, ",".join(given)] if given else []
+        words += ["--life", life] if life else [] if at is None else ["--at", f"{at:.10g}"]
         words += [] if format_ is QueryFormat.TABLE else ["--format", format_.value]
         words += ["--output", str(output)] if output else []
         raise InputError(f"{source}: {place.problem} For its values: {visible(shlex.join(words))}")

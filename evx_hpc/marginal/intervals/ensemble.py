@@ -116,7 +116,8 @@ class Uncertainty:
 
 def _statement(model: FittedModel, ensemble: Ensemble) -> str:
     failed = model.resamples.failed.size if model.resamples else 0
-    made = f"95% intervals from {ensemble.index.size} storm resamples"
+    made = f"95% intervals from {ensemble.index.size} "
+    made += "resamples of the years" if model.peaks.annual else "storm resamples"
     made += f" ({failed} more failed)" if failed else ""
     return (
         f"{made}. They leave out errors in the data. The manual's page on uncertainty says how "

@@ -52,7 +52,7 @@ def period_regression(model: FittedModel, locations: Ints) -> PeriodRegression |
     if "tp" not in model.peaks.extras:
         return None
     index, row, _ = model.peaks_at(locations)
-    height, period = model.peaks.value[index], model.peaks.extras["tp"].value[index]
+    height, period = model.peaks.as_recorded.value[index], model.peaks.extras["tp"].value[index]
     line = regression(height.astype(float), period.astype(float), row, locations.size)
     return replace(line, limited=limits_steepness(model))
 

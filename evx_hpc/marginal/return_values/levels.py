@@ -118,12 +118,20 @@ def return_values(
 
 
 def population_levels(
-    model: FittedModel, request: Request, together: Floats, mapper: Mapper = in_turn
+    model: FittedModel,
+    request: Request,
+    together: Floats,
+    mapper: Mapper = in_turn,
+    chosen: Ints | None = None,
 ) -> Floats:
     """(locations, sectors, seasons, periods, populations) of each alone, given the level of all."""
     alone = replace(request, quantiles=(), curve_periods=())
-    levels = [return_values(own, alone, None, mapper).level for own in model.populations]
-    return np.minimum(np.stack(levels, axis=-1), together[..., None])
+    reported = np.arange(len(model.peaks.sites)) if chosen is None else chosen
+    levels = np.full((len(model.populations), *together.shape), np.nan)
+    for level, own in zip(levels, model.populations, strict=True):
+        if (present := np.isin(reported, own.observed)).any():
+            level[present] = return_values(own, alone, None, mapper, reported[present]).level
+    return np.minimum(np.moveaxis(levels, 0, -1), together[..., None])
 
 
 def _at_locations(

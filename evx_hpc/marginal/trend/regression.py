@@ -155,15 +155,18 @@ def _covariance(errors: Floats, first_month: int) -> tuple[Floats, Floats]:
     starts = np.unique(np.append(0, np.arange(first_month, by_month.shape[1], 12)))
     yearly = np.add.reduceat(by_month, starts, axis=1)
     years = np.maximum(np.count_nonzero(yearly.any(axis=2), axis=1), FEWEST_YEARS)
-    covariance = yearly.mT @ yearly
-    # Errors in the two slopes offset each other, so the correlation is of both once standardised.
-    lagged = np.linalg.pinv(covariance, hermitian=True) @ yearly[:, 1:].mT @ yearly[:, :-1]
-    rank = np.maximum(np.count_nonzero(np.diagonal(covariance, 0, 1, 2), axis=1), 1)
-    correlation = np.linalg.trace(lagged) / rank
+    # The error of the size is split into what follows from that of the rate, and the rest.
+    size, rate = np.moveaxis(yearly, -1, 0)
+    along = np.sum(size * rate, axis=1) / (np.sum(rate**2, axis=1) + 1e-300)
+    parts = np.array([size - along[:, None] * rate, rate])
+    variance = np.sum(parts**2, axis=-1)
+    correlation = np.sum(parts[..., 1:] * parts[..., :-1], axis=-1) / (variance + 1e-300)
     # The fitted line takes some of the scatter with it, and more of the correlation.
     correlation = np.clip(correlation + (2 + 4 * correlation) / years, 0, MOST_PERSISTENCE)
     persistence = (1 + correlation) / (1 - correlation)
-    return covariance * (persistence * years / (years - 3))[:, None, None], persistence
+    rest, of_rate = variance * persistence * years / (years - 3)
+    covariance = [[rest + along**2 * of_rate, along * of_rate], [along * of_rate, of_rate]]
+    return np.transpose(covariance), persistence[0]
 
 
 def _shrunk(estimate: Floats, covariance: Floats, freedom: float) -> Floats:
