@@ -24,7 +24,8 @@ from evx_hpc.smoothing.solver import Status
 RATE = 8.0  # storms a year above the threshold that stands in; hardly a maximum lies below it
 FEWEST_TO_FIT = 8  # years
 FIRST_SPREAD = 0.5  # of a penalty on a location's own shape, which only keeps it finite
-USUAL_SHAPE = 0.0, 0.3  # the mean and deviation of its prior, unless it is of waves or winds
+USUAL_SHAPE = 0.05, 0.35  # the mean and deviation of its prior, unless it is of waves or winds
+DRIFT = 0.06  # the deviation of the shape beyond the record from that within it
 NOISE_RESAMPLES = 200
 MOST_FOLLOWING = 1.5  # near an upper limit the likelihood is far from quadratic
 
@@ -69,10 +70,9 @@ class MaximaFit(Fit):
         errors = resamples.coefficients - resamples.coefficients.mean(axis=0)
         of_location, of_scale, of_shape = errors.swapaxes(0, 1) * (-1 if reflected else 1)
         score = shape_prior.normal_scores(of_shape)
-        shape = shape_prior.at_scores(self.shape_quantiles, score)
-        of_location, of_scale = (of_location, of_scale) + self.following.T[:, None] * (
-            shape - self.shape
-        )
+        change = shape_prior.at_scores(self.shape_quantiles, score) - self.shape
+        of_location, of_scale = (of_location, of_scale) + self.following.T[:, None] * change
+        shape = self.shape + np.sign(change) * np.hypot(change, DRIFT * score * reflected)
         members = self.location + self.scale * of_location, self.scale * np.exp(of_scale), shape
         return np.stack(members, axis=1).astype(np.float32)
 

@@ -164,33 +164,47 @@ def us_coast(pool, seeds):
     """US coast, with every fifth year held out in turn. Lower losses are better."""
     table = pd.read_csv(SHARED / "data/sea-levels/us_coast.csv")
     losses = np.concatenate(list(pool.map(partial(one_fold, table), range(5))))
+    impossible = np.isinf(losses[:, -2:])
+    print(
+        f"Held-out maxima that a fit makes impossible: {' and '.join(map(str, impossible.sum(0)))}"
+    )
+    print("of", len(losses), "for ours and the plain one. The log score leaves them all out.\n")
+    losses[impossible.any(axis=1), -2:] = np.nan
     by_year = pd.DataFrame(losses[:, 1:]).groupby(losses[:, 0]).mean().to_numpy() * 1000
-    ours, plain = np.split(by_year, 2, axis=1)
+    ours, plain = (
+        np.column_stack(p)
+        for p in zip(np.split(by_year[:, :-2], 2, 1), by_year.T[-2:], strict=True)
+    )
+    names = [*(f"check loss at {p:g}, mm" for p in QUANTILES), "log score x 1,000"]
     rows = [
-        (f"{p:g}", f"{a.mean():.2f}", f"{b.mean():.2f}", with_error(b - a, "+"))
-        for p, a, b in zip(QUANTILES, ours.T, plain.T, strict=True)
+        (name, f"{a.mean():.1f}", f"{b.mean():.1f}", with_error(b - a, "+"))
+        for name, a, b in zip(names, ours.T, plain.T, strict=True)
     ]
-    print_table(("quantile", "check loss, mm", "site by site, in SciPy", "gain"), rows)
+    print_table(("loss", "evx-hpc", "site by site, in SciPy", "gain"), rows)
 
 
 QUANTILES = np.array([0.5, 0.9, 0.98, 0.99])
 
 
 def one_fold(table, fold):
-    """(held-out maxima, 1 + 2 x QUANTILES): the year, then our losses and the plain ones."""
+    """For each held-out maximum: its year, our check losses, the plain ones, and both log scores."""
     held = table["year"] % 5 == fold
     data = {"kind": "maxima", "variables": {"response": "max_sea_level"}}
-    model = evx_hpc.fit(table[~held], data=data, bootstrap={"resamples": 0})
-    level = model.return_values(-1 / np.log(QUANTILES))["return_level"].squeeze(
-        ["sector", "season"]
-    )
+    fitted = evx_hpc.fit(table[~held], data=data, bootstrap={"resamples": 0}).parameters()
     rows = []
     for (lon, lat), own in table.groupby(["lon", "lat"]):
-        ours = level[:, np.hypot(level["lon"] - lon, level["lat"] - lat).values.argmin()].values
+        here = fitted.isel(
+            location=np.hypot(fitted["lon"] - lon, fitted["lat"] - lat).values.argmin()
+        )
         seen, unseen = own["max_sea_level"][~held], own[held.loc[own.index]]
-        plain = genextreme(*genextreme.fit(seen, 0.0, loc=seen.median(), scale=seen.std()))
-        miss = unseen[["max_sea_level"]].to_numpy() - np.append(ours, plain.ppf(QUANTILES))
-        rows.append(np.column_stack([unseen["year"], miss * (np.tile(QUANTILES, 2) - (miss < 0))]))
+        laws = [
+            genextreme(-here["shape"].item(), here["threshold"].item(), here["scale"].item()),
+            genextreme(*genextreme.fit(seen, 0.0, loc=seen.median(), scale=seen.std())),
+        ]
+        value = unseen[["max_sea_level"]].to_numpy()
+        miss = value - np.concatenate([law.ppf(QUANTILES) for law in laws])
+        check = miss * (np.tile(QUANTILES, 2) - (miss < 0))
+        rows.append(np.hstack([unseen[["year"]], check, *(-law.logpdf(value) for law in laws)]))
     return np.concatenate(rows)
 
 

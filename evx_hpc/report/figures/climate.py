@@ -68,7 +68,7 @@ def _shares(context: FigureContext, maps: Maps, period: float, figure: Figure) -
 
 def _trend_charts(context: FigureContext, trend: Trend) -> list[Chart]:
     caption = " ".join(trend_in_words(context.model))
-    caption += " The other figures show the peaks as they would be in the middle of the record."
+    caption += " The fit and its parameters are shown as they would be at mid-record."
     title = f"The larger peaks of {context.quantity} over the years{context.at(context.central)}"
     size, draw = layout.size_for(1, HEIGHT), partial(_over_the_years, context, trend)
     found = [Chart("trend", TREND, title, caption, size, draw)]
