@@ -1,7 +1,7 @@
 """The Python interface. docs/python.md shows it in use."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -120,6 +120,40 @@ class Model:
 
         with threadpool_limits(1):
             return design_frame(self._stored, lon, lat, periods, sectors, seasons, at=at, life=life)
+
+    def response_levels(
+        self,
+        response: Callable[..., Any],
+        lon: float | None = None,
+        lat: float | None = None,
+        *,
+        periods: Sequence[float] | float | None = None,
+        at: float | None = None,
+        life: str | None = None,
+    ) -> pd.DataFrame:
+        """The return levels of a structure's response, over whole storms at one position.
+
+        Args:
+            response: Takes arrays of Hs in metres, the peak period in seconds, and the direction
+                in degrees "from". It returns the largest response in each of those sea states; or
+                a tuple of the deviation and the zero-crossing period of a Gaussian response.
+            lon: Degrees east. A model of one site needs no position.
+            lat: Degrees north.
+            periods: Return periods in years. By default, those of the model's settings.
+            at: As for `query`.
+            life: As for `query`.
+
+        Returns:
+            A row for each `period`, with its `level` in the units of `response`, `level_lower` and
+            `level_upper` if there are resamples, and the location's `quality` and `flags`.
+        """
+        from evx_hpc.design.places import given_position
+        from evx_hpc.design.request import request_of
+        from evx_hpc.design.response import response_frame
+
+        request = request_of(self._stored, "the model", periods, "all", "all", at=at, life=life)
+        with threadpool_limits(1):
+            return response_frame(self._stored, response, given_position(lon, lat), request)
 
     @property
     def figure_names(self) -> list[str]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from evx_hpc.arrays import Bools, Floats, Ints, spans
 from evx_hpc.data.findings import Screening
+from evx_hpc.data.histories import Histories
 from evx_hpc.data.sites import Sites
 from evx_hpc.data.units import parse_unit
 from evx_hpc.data.yearly import YearlyCovariate
@@ -116,6 +117,7 @@ class Peaks:
     response: Response = Response()
     extras: Mapping[str, Extra] = field(default_factory=dict)  # by output name; "tp": peak period
     visits: Visits | None = None  # only a time series has them
+    histories: Histories | None = None  # only a series of wave heights and periods has them
     time_step: float | None = None  # hours; the commonest, if the peaks were picked from a series
     depth: Floats | None = None  # (locations,) of the water, in metres; NaN where unknown
     excerpt: Excerpt | None = None  # only a time series has one
@@ -176,6 +178,7 @@ class Peaks:
                 name: replace(one, value=one.value[index]) for name, one in self.extras.items()
             },
             visits=self.visits and self.visits.at(index),
+            histories=self.histories and self.histories.at(index),
             of_storms=self.storms,
         )
 

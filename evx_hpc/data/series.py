@@ -51,6 +51,8 @@ class Series(ABC):
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     depth: Floats | None = None  # as Peaks.depth
+    # Which of a stretch's extras is a wave period, and how many times the peak period that is.
+    period: tuple[str, float] | None = field(default=None, kw_only=True)
 
     @abstractmethod
     def tiles(self) -> list[Tile]:

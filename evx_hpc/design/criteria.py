@@ -12,20 +12,23 @@ from evx_hpc.data.sectors import Arc
 from evx_hpc.marginal.model import FittedModel
 from evx_hpc.marginal.return_values.curves import Curves, FittedCurves
 from evx_hpc.marginal.return_values.levels import Request, return_values
+from evx_hpc.marginal.waves.heights import WAVES
 
 
 def directional_criteria(
     model: FittedModel, request: Request, locations: Ints
-) -> tuple[Floats, Floats] | None:
-    """The levels, and each sector's own return period at them; None unless they tile the circle.
+) -> dict[str, Floats]:
+    """The `level`, each sector's own return `period` at it, and any `hmax` and `crest` of that period.
 
-    Each is (locations, sectors, seasons, periods), and NaN for the whole circle or a rare sector.
+    There are none unless the sectors tile the circle. Each is (locations, sectors, seasons,
+    periods), and NaN for the whole circle or a rare sector.
     Each season is balanced on its own.
     """
     if not (parts := tiling(request.sectors)):
-        return None
+        return {}
     shape = (locations.size, len(request.sectors), len(request.seasons), len(request.periods))
-    level, period = np.full(shape, np.nan), np.full(shape, np.nan)
+    names = ["level", *(WAVES if request.waves and model.peaks.histories else ())]
+    level, period = np.full((*shape, len(names)), np.nan), np.full(shape, np.nan)
     for row in range(0 if model.failures else locations.size):
         here = locations[row : row + 1]
         storms = _storms_a_year(model, request, here)[parts]
@@ -36,9 +39,14 @@ def directional_criteria(
         needed, which = np.unique(period[row][given], return_inverse=True)
         if needed.size:
             longer = replace(request, periods=tuple(needed.tolist()))
-            levels = return_values(model, longer, chosen=here).level[0]
+            values = return_values(model, longer, chosen=here)
+            levels = values.level[0][..., None]
+            if values.waves is not None:
+                levels = np.concatenate([levels, values.waves[0, ..., 0]], axis=-1)
             level[row][given] = levels[(*np.nonzero(given)[:2], which)]
-    return level, np.where(np.isnan(level), np.nan, period)
+    hs, *waves = np.moveaxis(level, -1, 0)
+    criteria = {"level": hs, "period": np.where(np.isnan(hs), np.nan, period)}
+    return criteria | dict(zip(names[1:], waves, strict=True))
 
 
 def tiling(sectors: tuple[Arc, ...]) -> list[int]:
@@ -72,5 +80,5 @@ def _storms_a_year(model: FittedModel, request: Request, location: Ints) -> Floa
     model = model.in_climate(request.climate)
     curves = Curves(model, location, request.sectors, request.seasons, request.dissipation)
     fits = (FittedCurves(curves, model.parameters(location, fit)) for fit in model.fits)
-    tables = [fit.tail(fit.parameters) + fit.body + fit.visitors(fit.parameters) for fit in fits]
+    tables = [fit.table for fit in fits]
     return np.asarray(np.min(tables, axis=0)[0, ..., 0], float)

@@ -43,6 +43,7 @@ class Figure:
         return "median; 5% and 95% of such storms" if self.is_range else "95% confidence limits"
 
 
+_OWN_PERIOD = "The level of this same quantity in each sector, at the sector's own return period."
 FIGURES = {  # by the column's name, without an ending of LIMITS or RANGE
     "return_level": Figure(
         "Return level of {response}",
@@ -57,12 +58,32 @@ FIGURES = {  # by the column's name, without an ending of LIMITS or RANGE
         "A regression of log Tp on log Hs over the larger storm peaks of all directions and "
         "seasons.",
     ),
+    "hmax": Figure(
+        "Individual wave height",
+        "m",
+        "The height that one storm's largest wave exceeds in the period on average. The law of "
+        "Forristall (1978), or Glukhovskiy's in shallow water, is convolved over the histories of "
+        "observed storms, rescaled to the fitted peaks, and is cut where waves break.",
+    ),
+    "crest": Figure(
+        "Crest height above still water",
+        "m",
+        "As the wave height, by the law of Forristall (2000) for spread seas. Tide and surge are "
+        "left out.",
+    ),
+    "hmax_period": Figure(
+        "Period of the individual wave",
+        "s",
+        "0.9 times the peak period at the return level (Goda 1988).",
+    ),
     "directional_level": Figure(
         "Directional criteria",
         None,
         "Levels for use together: each sector is at a longer return period, so that the sectors' "
         "expected exceedances sum to one in the period (Forristall 2004).",
     ),
+    "directional_hmax": Figure("Directional criteria of the wave height", "m", _OWN_PERIOD),
+    "directional_crest": Figure("Directional criteria of the crest", "m", _OWN_PERIOD),
     "directional_period": Figure(
         "Sector's own return period at its criterion",
         "years",

@@ -15,7 +15,7 @@ from evx_hpc.marginal.return_values import associated, heffernan_tawn
 from evx_hpc.marginal.return_values.associated import PeriodRegression, period_regression
 from evx_hpc.marginal.return_values.heffernan_tawn import Conditional
 from evx_hpc.marginal.return_values.levels import Request, return_values
-from evx_hpc.marginal.steepness import shortest_period
+from evx_hpc.marginal.waves.steepness import shortest_period
 
 RANGE = ("_median", "_p05", "_p95")
 # Fixed, so that a value does not depend on what else was asked for.

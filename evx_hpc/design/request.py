@@ -35,6 +35,7 @@ def request_of(
         seasons=tuple(dict.fromkeys(map(season_named, _words(seasons)))) or domain.seasons,
         dissipation=settings.dissipation,
         climate=_climate(stored, source, at, life),
+        waves=True,
     )
     for kind, covariate, arcs in (
         ("sector", "direction", request.sectors),

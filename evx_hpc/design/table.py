@@ -5,6 +5,7 @@ import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import product
 from typing import TYPE_CHECKING, Self, TextIO
 
 import numpy as np
@@ -13,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from evx_hpc.arrays import Floats, Ints
 from evx_hpc.data.peaks import Response
 from evx_hpc.design.criteria import directional_criteria, tiling
-from evx_hpc.design.figures import DIRECTIONAL, NO_STANDARD, POPULATION, Figure, figures_of
+from evx_hpc.design.figures import DIRECTIONAL, LIMITS, NO_STANDARD, POPULATION, Figure, figures_of
 from evx_hpc.design.kept import RANGE, KeptVariables, magnitudes
 from evx_hpc.design.places import Place, PlaceStatus, given_position, locate
 from evx_hpc.design.request import Words, request_of
@@ -28,6 +29,8 @@ from evx_hpc.marginal.intervals.ensemble import Ensemble, Uncertainty
 from evx_hpc.marginal.model import FittedModel
 from evx_hpc.marginal.quality import MEANINGS, Quality, general_warnings, meaning_of
 from evx_hpc.marginal.return_values.levels import Request, population_levels, return_values
+from evx_hpc.marginal.waves.heights import WAVES, peak_periods, waves_in_words
+from evx_hpc.marginal.waves.short_term import OF_LARGEST_WAVE
 from evx_hpc.store.model_file import StoredModel
 from evx_hpc.text import csv_text
 from evx_hpc.version import __version__
@@ -199,8 +202,15 @@ def _site_tables(
         )
         columns |= {POPULATION + name: level for name, level in zip(names, alone, strict=True)}
     columns |= kept.columns(values.level)
+    if values.waves is not None:
+        sides = LIMITS[: 1 if values.bounds is None else 3]
+        for (kind, name), (side, ending) in product(enumerate(WAVES), enumerate(sides)):
+            columns[name + ending] = values.waves[..., kind, side]
+        usual = peak_periods(model, locations, values.level)
+        regressed = columns.get("tp_median", usual)
+        columns["hmax_period"] = OF_LARGEST_WAVE * np.where(np.isnan(regressed), usual, regressed)
     if criteria := directional_criteria(model, request, locations):
-        columns["directional_level"], columns["directional_period"] = criteria
+        columns |= {DIRECTIONAL + name: each for name, each in criteria.items()}
         columns |= kept.columns(columns["directional_level"], DIRECTIONAL)
 
     blank = dict.fromkeys(columns, np.full(values.level.shape[1:], np.nan))
@@ -226,8 +236,7 @@ def _notes_on(
             "Periods and other associated values are those at the peak of a storm that reaches "
             "the level, from storms of all directions and seasons. They are not their own extremes."
         )
-    if "tp_median" in columns and "hmax" not in columns:
-        notes.append("Individual wave and crest heights are not computed.")
+    notes += filter(None, [waves_in_words(model)])
     notes += [
         f"'{model.peaks.extras[name].about.name}' is taken for a direction, which has no high or "
         "low, so it has no associated values."

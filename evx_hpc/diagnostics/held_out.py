@@ -135,7 +135,10 @@ def _levels(
 def _part(peaks: Peaks, copies: Ints, locations: Ints) -> Peaks:
     """The peaks of the storms that are kept, at some locations, with their share of the record."""
     index = np.flatnonzero((copies[peaks.storm] > 0) & np.isin(peaks.location, locations))
-    return replace(replace(peaks, visits=None).at(index), exposure=peaks.exposure * copies.mean())
+    return replace(
+        replace(peaks, visits=None, histories=None).at(index),
+        exposure=peaks.exposure * copies.mean(),
+    )
 
 
 def _scores(setting: HeldOutSetting, split: str, levels: Floats) -> Floats:

@@ -53,7 +53,9 @@ class Inputs:
         wanted = self.fingerprint
         for path in (self._folder.peaks, self._folder.new_peaks):
             stored = provenance_of(path)
-            if stored and stored.input_fingerprint == wanted:
+            # The peaks of format 1 were not screened and have no histories, so a new fit needs more.
+            outdated = stored and stored.predates_local and self._config.asks_for_local
+            if stored and stored.input_fingerprint == wanted and not outdated:
                 return path
         return None
 

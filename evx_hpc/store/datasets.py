@@ -19,6 +19,7 @@ from evx_hpc.marginal.quality import Quality, warnings_about
 from evx_hpc.marginal.return_values.levels import Request, ReturnLevels
 from evx_hpc.marginal.stability import PERIOD, AtThreshold
 from evx_hpc.marginal.trend.climate import Trend
+from evx_hpc.marginal.waves.heights import waves_in_words
 from evx_hpc.store.cf import COORDINATES, in_units, on_sites, site_coordinates, time_step_of
 
 FLAGS = {
@@ -29,6 +30,7 @@ FLAGS = {
 LOCATION_FLAGS = FLAGS | {"long_name": "quality of the fit at this location; 0 is good"}
 SET_FLAGS = FLAGS | {"long_name": "quality of the values of this sector and season; 0 is good"}
 EXCEEDANCES = {"long_name": "number of peaks observed above the threshold", "units": "1"}
+WAVE_NAMES = {"hmax": "individual wave height", "crest": "crest height above still water"}
 LEADING = ("population", "direction", "season")  # the order of the parameters' dimensions
 PERIOD_ATTRIBUTES = {"long_name": "return period", "units": "year"}
 
@@ -52,6 +54,14 @@ def return_values_dataset(
             limit = values.bounds[..., column]
             variables[f"return_level{ending}"] = by_set(limit, ("period",), sites, about)
     coordinates = level_coordinates(request.periods, request.sectors, request.seasons, sites)
+    if values.waves is not None:
+        for (wave, words), found in zip(
+            WAVE_NAMES.items(), np.moveaxis(values.waves, -2, 0), strict=True
+        ):
+            own = in_units(response, f"{words} exceeded on average once in the period") | ancillary
+            limits = _limits(own, uncertainty) if uncertainty.ensemble else {}
+            for side, (ending, about) in enumerate({"": own, **limits}.items()):
+                variables[wave + ending] = by_set(found[..., side], ("period",), sites, about)
     if values.by_population is not None:
         alone = in_units(response, f"return level of {name}, of one population alone")
         levels = np.moveaxis(values.by_population, -1, -2)
@@ -69,6 +79,8 @@ def return_values_dataset(
     coordinates["quantile"] = ("quantile", np.array(request.quantiles), meaning)
     about = _about_model("Return values", model, values.concerns, uncertainty)
     about["dissipation"] = "included" if request.dissipation and model.peaks.visits else "none"
+    if waves := waves_in_words(model):
+        about["individual_waves"] = waves
     if model.trend:
         about["climate"] = climate_in_words(model.trend, request.climate)
         about["trend_at"] = request.climate[0]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from evx_hpc.data.findings import Findings, Screening, Trace
+from evx_hpc.data.histories import Histories
 from evx_hpc.data.peaks import Excerpt, Extra, Peaks, Response, Visits
 from evx_hpc.data.sites import Sites
 from evx_hpc.data.yearly import YearlyCovariate
@@ -14,6 +15,7 @@ from evx_hpc.store.provenance import digest
 
 OPTIONAL = ("direction", "season", "time", "population", "recorded")
 VISIT_PARTS = ("count", "slot", "fraction")
+HISTORY_PARTS = ("count", *Histories.PARTS)
 EXCERPT_PARTS = ("time", "value", "storm_level")
 FINDING_PARTS = ("fault", "location", "start", "end", "readings", "value")
 TRACE_PARTS = ("time", "low", "high")
@@ -32,6 +34,8 @@ def arrays_of(peaks: Peaks) -> dict[str, Any]:
     arrays |= {name: extra.value for name, extra in peaks.extras.items()}
     if peaks.visits:
         arrays |= {f"visit_{part}": getattr(peaks.visits, part) for part in VISIT_PARTS}
+    if peaks.histories:
+        arrays |= {f"history_{part}": getattr(peaks.histories, part) for part in HISTORY_PARTS}
     if peaks.covariate:
         arrays |= {"covariate_year": peaks.covariate.year, "covariate": peaks.covariate.value}
     if peaks.excerpt:
@@ -55,6 +59,9 @@ def peaks_from(arrays: Mapping[str, Any], description: str) -> Peaks:
     optional: dict[str, Any] = {name: arrays[name][...] for name in OPTIONAL if name in arrays}
     if "visit_count" in arrays:
         optional["visits"] = Visits(**{part: arrays[f"visit_{part}"][...] for part in VISIT_PARTS})
+    if "history_count" in arrays:
+        parts = {part: arrays[f"history_{part}"][...] for part in HISTORY_PARTS}
+        optional["histories"] = Histories(**parts)
     if "water_depth" in arrays:
         optional["depth"] = arrays["water_depth"][...]
     if (location := about.get("excerpt_location")) is not None:

@@ -8,6 +8,7 @@ import xarray as xr
 
 from evx_hpc.data.calendar import EPOCH
 from evx_hpc.data.findings import Fault
+from evx_hpc.data.histories import Histories
 from evx_hpc.data.peaks import Peaks
 from evx_hpc.store.cf import COORDINATES, in_units, time_step_of, write_netcdf
 from evx_hpc.store.peak_arrays import (
@@ -25,6 +26,7 @@ DIMENSIONS = {
     "years_observed": ("location", "season_slot"),
     "visit_slot": "visit",
     "visit_fraction": "visit",
+    **{f"history_{part}": "state" for part in Histories.PARTS},
     "water_depth": "location",
     "covariate": "covariate_year",
     "covariate_year": "covariate_year",
@@ -49,6 +51,14 @@ def write_peaks(path: Path, peaks: Peaks, provenance: Provenance) -> None:
         "visit_count": {"long_name": "number of visits of the storm", "sample_dimension": "visit"},
         "visit_slot": {"long_name": "month and direction bin visited"},
         "visit_fraction": {"long_name": "highest value there, over the peak", "units": "1e-4"},
+        "history_count": {"long_name": "number of sea states kept", "sample_dimension": "state"},
+        "history_fraction": {
+            "long_name": "height of the sea state, over the peak",
+            "units": "1e-4",
+        },
+        "history_period": {"long_name": "its peak period; negative if unknown", "units": "0.01 s"},
+        "history_direction": {"long_name": "its direction; negative if unknown", "units": "degree"},
+        "history_minutes": {"long_name": "its duration", "units": "min"},
         "water_depth": {"standard_name": "sea_floor_depth_below_sea_surface", "units": "m"},
         "population": {
             "long_name": "population of the peak, from 0: " + ", ".join(peaks.populations)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from evx_hpc.arrays import Ints
+from evx_hpc.arrays import Ints, spans
 from evx_hpc.config import Config
 from evx_hpc.data.calendar import date_of
 from evx_hpc.data.peaks import Excerpt, Extra, Peaks, check_length
@@ -14,6 +14,7 @@ from evx_hpc.screening.examination import examine
 from evx_hpc.screening.screened import screened
 from evx_hpc.screening.signs import suspects
 from evx_hpc.storms.blocks import storms_in_blocks, visits_of
+from evx_hpc.storms.histories import histories_of
 from evx_hpc.storms.observed_time import HARMLESS_GAP, Clock, exposure_of
 from evx_hpc.storms.runs import Runs, find_runs
 from evx_hpc.storms.storm_level import StormLevel, find_storm_level, slot_of, values_and_octants
@@ -105,6 +106,12 @@ def _peaks_from(
     release_freed_memory()
     row = runs.pop("row")[storms.peak]
     value, location = (runs.pop(name)[storms.peak] for name in ("value", "location"))
+    history = None
+    if "states" in runs:
+        members = storms.members[spans(storms.start, storms.count)], storms.count
+        history = histories_of(
+            runs, members, (location, value), level.highest, exposure.mean(axis=1)
+        )
     top = int(value.argmax())
     excerpt = _excerpt_around(series, clock, level, int(location[top]), int(row[top]), mapper)
     direction = runs.pop("direction")[storms.peak] if series.has_direction else np.empty(0)
@@ -124,6 +131,7 @@ def _peaks_from(
             for name, about in series.extras.items()
         },
         visits=visits,
+        histories=history,
         time_step=clock.usual_hours,
         depth=series.depth,
         excerpt=excerpt,

@@ -11,6 +11,7 @@ from evx_hpc.arrays import Bools, Floats, Ints, largest_of_each
 from evx_hpc.data.peaks import VISIT_DIRECTIONS
 from evx_hpc.data.series import Series, Stretch, Tile
 from evx_hpc.screening.signs import Signs, signs_in
+from evx_hpc.storms import histories
 from evx_hpc.storms.observed_time import HARMLESS_GAP, Clock
 from evx_hpc.storms.storm_level import CACHED_VALUES, StormLevel, bin_of, octant_of, slot_of
 from evx_hpc.tasks import Mapper
@@ -18,7 +19,7 @@ from evx_hpc.tasks import Mapper
 Columns = dict[str, NDArray[Any]]
 """One entry a run: its `location`, its `first` and `last` rows, and at its peak the `row`, `value`,
 `direction`, whether it is `selected`, and `extra NAME`.
-It has `visits` entries of `visit slot` and `visit height`.
+It has `visits` entries of `visit slot` and `visit height`, and may have `states`.
 """
 
 
@@ -43,6 +44,8 @@ class _Rules:
     reach: Ints  # the last row that belongs to the same storm
     spell_reach: Ints  # and to the same spell
     watch: bool  # for signs of faults
+    step: Floats  # days
+    period: tuple[str, float] | None  # as in Series, if histories are kept
 
 
 def find_runs(
@@ -55,7 +58,9 @@ def find_runs(
 ) -> Runs:
     """Spells are joined across the edges of tiles; runs are not yet."""
     month = (clock.season / 30 + 1e-9).astype(np.uint16) % 12
-    rules = _Rules(level, slot_of(clock.season), month, reach, clock.reach(HARMLESS_GAP), watch)
+    period = series.period if series.response.is_wave_height_in_metres else None
+    slot, spell_reach = slot_of(clock.season), clock.reach(HARMLESS_GAP)
+    rules = _Rules(level, slot, month, reach, spell_reach, watch, clock.step, period)
     searched = mapper(_search, (series, rules), series.tiles(), "picking storms")
     found = [done.value for done in searched]
     spells = np.hstack([tile.spells for tile in found])
@@ -115,6 +120,17 @@ def _runs_in(stretch: Stretch, tile: Tile, part: slice, value: Floats, rules: _R
         runs["direction"] = direction[peak]
     if stretch.selected is not None:
         runs["selected"] = stretch.selected[at_peak]
+    if rules.period:
+        # A location's first and last runs may be parts of larger storms in other tiles.
+        own = column[starts]
+        at_edge = (np.diff(own, prepend=-1) != 0) | (np.diff(own, append=-1) != 0)
+        large = at_edge | (runs["value"] > rules.level.highest[locations][own])
+        run = np.repeat(np.arange(starts.size), np.diff(starts, append=height.size))
+        kept, runs["states"] = histories.candidate_states(run, height, runs["value"], large)
+        name, ratio = rules.period
+        period = stretch.extras[name][within[kept], part.start + column[kept]] / ratio
+        angle = None if direction is None else direction[kept]
+        runs |= histories.packed_states(height[kept], period, angle, rules.step[row[kept]])
     return runs | _visits(starts, height, rules.month[row], direction)
 
 

@@ -6,6 +6,7 @@ empirical quantiles where they use quantile regression.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -31,6 +32,11 @@ class StormLevel:
 
     seasonal: Floats  # (locations, SEASON_SLOTS)
     factor: Floats  # (locations, UNKNOWN + 1)
+
+    @cached_property
+    def highest(self) -> Floats:
+        """(locations,) that of the stormiest season, for all directions."""
+        return np.asarray(np.fmax.reduce(self.seasonal, axis=1))
 
     @classmethod
     def of(cls, value: Floats, octant: Ints | None, season: Floats, probability: float) -> Self:

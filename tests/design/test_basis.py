@@ -12,7 +12,7 @@ from evx_hpc.cli.app import app
 from evx_hpc.data.peaks import Response
 from evx_hpc.data.quantities import is_direction
 from evx_hpc.errors import InputError
-from evx_hpc.marginal.steepness import shortest_period
+from evx_hpc.marginal.waves.steepness import shortest_period
 from tests.running import analysis, write_config
 
 KEPT = ["=wind", "tp", "tz", "D10", "period", "rare"]

@@ -11,7 +11,7 @@ from evx_hpc.config import Config, validate
 from evx_hpc.data.peaks import Response
 from evx_hpc.diagnostics.verdict import State, Verdict
 from evx_hpc.marginal.return_values.associated import period_regression
-from evx_hpc.marginal.steepness import shortest_period
+from evx_hpc.marginal.waves.steepness import shortest_period
 from evx_hpc.report.pictures import Chart
 from tests.report.browsing import assert_site_is, case, opened, with_peaks, written
 from tests.running import load, run, write_site

@@ -190,6 +190,7 @@ def _headline(values: xr.Dataset, model: FittedModel) -> list[str]:
         *lines,
         *table,
         *_deciding(values),
+        *indented(values.attrs.get("individual_waves", "")),
         *indented(values.attrs.get("intervals", "")),
         *notes,
     ]

@@ -27,13 +27,18 @@ def levels_table(site: "xr.Dataset") -> tuple[list[str], list[str]]:
     sets = [(sector, "all") for sector in site["sector"].values]
     sets += [("all", season) for season in site["season"].values[1:]]
     rows = [site.sel(sector=sector, season=season) for sector, season in sets]
+    waves = [name for name in ("hmax", "crest") if name in site]
+    names, rows = ["return_level"] * len(rows) + waves, rows + rows[:1] * len(waves)
     marks = ["*" if row["set_quality"] else " " for row in rows]
     decimals = decimals_for(site["return_level"].values.flat)
     columns = []
     for index, period in enumerate(site["period"].values):
-        values = [_with_limits(row.isel(period=index), "return_level") for row in rows]
+        values = [
+            _with_limits(row.isel(period=index), name)
+            for row, name in zip(rows, names, strict=True)
+        ]
         columns.append(column_of(f"{period:.10g}", values, marks, decimals))
-    labels = ["years", *(sector if season == "all" else season for sector, season in sets)]
+    labels = ["years", *(sector if season == "all" else season for sector, season in sets), *waves]
     lines = side_by_side([f"  {label:6}" for label in labels], columns)
     flagged = any("*" in line for line in lines)
     return lines, _footnotes(lines, flagged, "less than one storm is expected in the period")

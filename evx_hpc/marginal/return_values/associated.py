@@ -7,7 +7,7 @@ import numpy as np
 from evx_hpc.arrays import Floats, Ints, quantile_of_each
 from evx_hpc.data.quantities import LONGEST_PERIOD
 from evx_hpc.marginal.model import FittedModel
-from evx_hpc.marginal.steepness import shortest_period
+from evx_hpc.marginal.waves.steepness import shortest_period
 
 SHARE = 0.25  # of a location's peaks, the highest; the lower ones are often swell
 ENOUGH = 30  # peaks, which are used even if that is more than SHARE

@@ -153,6 +153,11 @@ class FittedCurves:
         table[curves.curve[entry[starts]]] = np.add.reduceat(terms, starts)
         return table.reshape(*curves.shape, -1)
 
+    @property
+    def table(self) -> Floats:
+        """N under the fit itself."""
+        return self.tail(self.parameters) + self.body + self.visitors(self.parameters)
+
     def varied(self, parameters: Parameters, storm_weights: Ints) -> Floats:
         """N for a member of the ensemble. A set's body rises and falls with its rate."""
         change = self.curves.by_set(parameters.rate[..., None]) / np.maximum(self._rate, 1e-30)

@@ -1,5 +1,6 @@
 """Return values at every location, sector and season, with their intervals."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Self
 
@@ -14,6 +15,7 @@ from evx_hpc.marginal.quality import JUDGED_PERIOD, Quality, is_wide, location_q
 from evx_hpc.marginal.return_values.curves import Curves, FittedCurves
 from evx_hpc.marginal.return_values.roots import exact_levels, interpolated_levels
 from evx_hpc.marginal.streams import storm_copies
+from evx_hpc.marginal.waves.heights import WAVES, WaveCurves, unbroken
 from evx_hpc.tasks import Mapper, in_turn
 
 if TYPE_CHECKING:  # a worker has no need of pydantic
@@ -36,6 +38,7 @@ class Request:
     dissipation: bool = True
     curve_periods: tuple[float, ...] = ()  # further periods, for all sectors and seasons together
     climate: tuple[float, ...] = ()  # as in `FittedModel`
+    waves: bool = False  # the heights of single waves and crests too, if there are histories
 
     @classmethod
     def standard(cls, settings: "schema.ReturnValues", model: FittedModel) -> Self:
@@ -43,7 +46,7 @@ class Request:
         periods, quantiles = tuple(settings.periods), tuple(settings.quantiles)
         along, domain = tuple(sorted({*CURVE_PERIODS, *periods})), model.domain
         sets, climate = (domain.sectors, domain.seasons), climate_at(model, settings.at)
-        return cls(periods, quantiles, *sets, settings.dissipation, along, climate)
+        return cls(periods, quantiles, *sets, settings.dissipation, along, climate, waves=True)
 
 
 def climate_at(model: FittedModel, value: float | None) -> tuple[float, ...]:
@@ -73,6 +76,7 @@ class ReturnLevels:
     set_quality: Ints  # (locations, sectors, seasons)
     quality: Ints  # (locations,)
     concerns: Ints  # (locations,) the same, with the flag that a model of format 1 only warns of
+    waves: Floats | None = None  # as `level`, with (WAVES, 3) for the level and its limits
     by_population: Floats | None = None  # as `population_levels` gives
 
 
@@ -95,12 +99,18 @@ def return_values(
     exceedances, residuals = np.zeros(shape, np.int32), np.zeros(shape)
     curve = np.full((shape[0], len(request.curve_periods), 3), np.nan)
     quality = np.full(shape[0], Quality.NO_DATA, np.int16)
+    with_waves = request.waves and model.peaks.histories
+    waves = np.full((*levels.shape[:-1], len(WAVES), 3), np.nan, np.float32) if with_waves else None
     done = mapper(_at_locations, (model, request, ensemble), groups, "return values")
     for locations, part in zip(groups, done, strict=True):
         rows = np.searchsorted(reported, locations)
-        levels[rows], curve[rows], exceedances[rows], residuals[rows], quality[rows] = part.value
+        found, own_waves = part.value
+        levels[rows], curve[rows], exceedances[rows], residuals[rows], quality[rows] = found
+        if waves is not None:
+            waves[rows] = np.where(np.isnan(levels[rows][..., :1, None]), np.nan, own_waves)
     failed = quality & Quality.FIT_FAILED != 0
-    levels[failed] = curve[failed] = np.nan
+    for values in (levels, curve, *([] if waves is None else [waves])):
+        values[failed] = np.nan
     concerns, judged = quality, model.flags is not None and not model.failures
     judged &= not model.peaks.annual
     if model.flags is None:
@@ -114,6 +124,7 @@ def return_values(
         set_quality=set_quality(quality, exceedances, residuals if judged else None),
         quality=quality,
         concerns=concerns,
+        waves=waves,
     )
 
 
@@ -125,7 +136,7 @@ def population_levels(
     chosen: Ints | None = None,
 ) -> Floats:
     """(locations, sectors, seasons, periods, populations) of each alone, given the level of all."""
-    alone = replace(request, quantiles=(), curve_periods=())
+    alone = replace(request, quantiles=(), curve_periods=(), waves=False)
     reported = np.arange(len(model.peaks.sites)) if chosen is None else chosen
     levels = np.full((len(model.populations), *together.shape), np.nan)
     for level, own in zip(levels, model.populations, strict=True):
@@ -136,7 +147,7 @@ def population_levels(
 
 def _at_locations(
     job: tuple[FittedModel, Request, Ensemble | None], locations: Ints
-) -> tuple[Floats, Floats, Ints, Floats, Ints]:
+) -> tuple[tuple[Floats, Floats, Ints, Floats, Ints], Floats]:
     """Along the last axis: the level, its lower and upper limits, and each quantile of the maximum.
 
     The T-year level solves T N(x) = 1. The T-year maximum has distribution exp(-T N(x)). In a
@@ -154,16 +165,21 @@ def _at_locations(
     exact, curve = exact[..., : rates.size], exact[:, 0, 0, rates.size :, None]
     level, maximum = np.split(exact.reshape(*curves.shape, *rates.shape), [1], axis=-1)
     bounds, curve_bounds = (np.full((*each.shape[:-1], 2), np.nan) for each in (level, curve))
+    waves, wave_levels = None, []
+    if request.waves and model.peaks.histories:
+        waves = WaveCurves.of(model, locations, sectors, curves.levels)
+
+    def tables() -> Iterator[Floats]:
+        for table in member_tables(model, locations, fits, ensemble):
+            wave_levels.extend([waves.levels(table, 1 / periods)] if waves else [])
+            yield table
+
     if ensemble:
-        bounds, curve_bounds, maximum = _over_ensemble(
-            model, locations, fits, ensemble, periods, along, counts
-        )
+        bounds, curve_bounds, maximum = _over_ensemble(curves, tables(), periods, along, counts)
         if ensemble.reflected:
             bounds, curve_bounds = _holding(bounds, level), _holding(curve_bounds, curve)
     values = np.concatenate([level, bounds, maximum], axis=-1)
-    # Visitors are counted from observed storms, whose noise could lift a part above the whole.
-    values = np.minimum(values, values[:, :1])
-    values = np.minimum(values, values[:, :, :1])
+    values = _within_whole(values)
     asked = np.s_[:, -len(request.sectors) :, -len(request.seasons) :]
     central = fits[(len(fits) - 1) // 2]
     exceedances, residuals = central.exceedances(), central.residual_sums()
@@ -172,7 +188,36 @@ def _at_locations(
     values, curve = np.minimum(values, ceiling[..., None, None]), np.minimum(curve, ceiling)
     quality = location_quality(model, locations)
     quality |= Quality.WIDE_INTERVAL.value * is_wide(curve[:, -1])
-    return values[asked], curve[:, :-1], exceedances[asked], residuals[asked], quality
+    found = values[asked], curve[:, :-1], exceedances[asked], residuals[asked], quality
+    if not waves:
+        return found, np.empty(0)
+    heights = np.mean([waves.levels(fit.table, 1 / periods) for fit in fits], axis=0)[..., None]
+    limits = np.full((*heights.shape[:-1], 2), np.nan)
+    if wave_levels:
+        limits = _holding(np.moveaxis(bounds_of(np.array(wave_levels)), 0, -1), heights)
+    heights = np.concatenate([heights, limits], axis=-1).swapaxes(-1, -2)
+    heights = unbroken(model, locations, heights, values[..., :3]).swapaxes(-1, -2)
+    return found, _within_whole(heights)[asked]
+
+
+def _within_whole(values: Floats) -> Floats:
+    """Visitors are counted from observed storms, whose noise could lift a part above the whole."""
+    values = np.minimum(values, values[:, :1])
+    return np.minimum(values, values[:, :, :1])
+
+
+def member_tables(
+    model: FittedModel, locations: Ints, fits: list[FittedCurves], ensemble: Ensemble | None
+) -> Iterator[Floats]:
+    """N under each member in turn."""
+    if ensemble is None:
+        return
+    fields = ensemble.parameters(model, locations).fields
+    for member, index in enumerate(ensemble.index):
+        yield fits[index % len(fits)].varied(
+            Parameters(*(field[member] for field in fields)),
+            storm_copies(ensemble.seed, int(index), model.peaks.storms),
+        )
 
 
 def _holding(bounds: Floats, level: Floats) -> Floats:
@@ -181,30 +226,19 @@ def _holding(bounds: Floats, level: Floats) -> Floats:
 
 
 def _over_ensemble(
-    model: FittedModel,
-    locations: Ints,
-    fits: list[FittedCurves],
-    ensemble: Ensemble,
-    periods: Floats,
-    along: Floats,
-    counts: Floats,
+    curves: Curves, tables: Iterable[Floats], periods: Floats, along: Floats, counts: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """The limits of the levels and of the curve, and the quantiles of the members' maximum."""
-    curves, members = fits[0].curves, ensemble.index.size
-    fields = ensemble.parameters(model, locations).fields
-    levels = np.empty((members, *curves.shape, periods.size), np.float32)
-    overall = np.empty((locations.size, 1, members, curves.levels.shape[1]), np.float32)
+    each, overall = [], []
     exceeded = np.zeros((periods.size, *curves.shape, curves.levels.shape[1]), np.float32)
-    for member, index in enumerate(ensemble.index):
-        table = fits[index % len(fits)].varied(
-            Parameters(*(field[member] for field in fields)),
-            storm_copies(ensemble.seed, int(index), model.peaks.storms),
-        )
-        levels[member] = interpolated_levels(curves.levels, table, 1 / periods)
-        overall[:, 0, member] = table[:, 0, 0]
+    for table in tables:
+        each.append(interpolated_levels(curves.levels, table, 1 / periods))
+        overall.append(table[:, :1, 0].copy())
         for total, period in zip(exceeded, periods.tolist(), strict=True):
             total += _chance_of_any(period * table)
-    curve = interpolated_levels(curves.levels, overall, 1 / along)[:, 0].swapaxes(0, 1)
+    levels, members = np.array(each), len(each)
+    curve = interpolated_levels(curves.levels, np.stack(overall, axis=2), 1 / along)
+    curve = curve[:, 0].swapaxes(0, 1)
     # The count that would give this chance of exceedance in a single model; log(0) is held off.
     equivalent = -np.log1p(-np.minimum(exceeded / members, 1 - 1e-7))
     maximum = [interpolated_levels(curves.levels, table, counts) for table in equivalent]

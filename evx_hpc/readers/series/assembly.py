@@ -7,6 +7,7 @@ import numpy as np
 
 from evx_hpc.arrays import Bools
 from evx_hpc.config.schema import Calibration, Data
+from evx_hpc.data.histories import OVER_PEAK_PERIOD, period_name
 from evx_hpc.data.series import Series, Tile
 from evx_hpc.errors import InputError
 from evx_hpc.readers.data_files import DataFiles
@@ -37,13 +38,17 @@ def open_series(files: DataFiles) -> Series:
     about, example = described(pieces), check_overlaps(pieces[:leading], tiling, time, calendar)
     roles = list(dict.fromkeys(role for piece in pieces for role in piece.fields))
     note_calibration(data.calibration, about["response"].name, messages)
+    kept = {role.removeprefix(KEEP): one for role, one in about.items() if role.startswith(KEEP)}
+    periods = {period_name(kind): ratio for kind, ratio in OVER_PEAK_PERIOD.items()}
+    tp = ("tp", 1.0) if "tp" in kept else None
     series = PiecedSeries(
         time=time,
         calendar=calendar,
         sites=sites,
         response=about["response"],
         has_direction="direction" in roles or NORTH + "response" in roles,
-        extras={r.removeprefix(KEEP): one for r, one in about.items() if r.startswith(KEEP)},
+        extras={name: one for name, one in kept.items() if name not in periods},
+        period=next(((name, periods[name]) for name in periods if name in kept), tp),
         source=files.name,
         pieces=pieces,
         reaches=np.array([(piece.rows[0], piece.rows[-1]) for piece in pieces]).T,

@@ -78,9 +78,14 @@ def _roles_by_kind(outlines: list[Outline], files: DataFiles) -> dict[tuple[Labe
             k: replace(v, speed=only.speed) for k in kinds for v in k if v.name == only.name
         }
     roles = {k: {"response": label} | kinds[k].companions(label) for k, label in responses.items()}
+    for labels, found in roles.items():
+        found |= kinds[labels].wave_period(found["response"], found)
     leading = list(roles.values())
     others = [labels for labels in kinds if labels not in responses]
-    added = replace(every, labels=_union(others)).companions(leading[0]["response"])
+    apart = replace(every, labels=_union(others))
+    added = apart.companions(leading[0]["response"])
+    if not any(role.endswith((" period", ":tp")) for role in leading[0]):
+        added |= apart.wave_period(leading[0]["response"], added)
     added = {role: v for role, v in added.items() if not all(role in r for r in leading)}
     for labels in others:
         roles[labels] = {

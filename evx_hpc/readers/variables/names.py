@@ -108,6 +108,24 @@ PEAK_PERIOD = KnownNames(
     "tpsmoo rtpeak perpw mpps",
 )
 
+WAVE_PERIODS = {  # by the kinds of data/histories.py
+    "mean": KnownNames(
+        "sea_surface_wave_mean_period_from_variance_spectral_density_first_frequency_moment",
+        "tm01 t01 tm1 mp1 vtm01 tm_01",
+    ),
+    "zero-crossing": KnownNames(
+        "sea_surface_wave_mean_period_from_variance_spectral_density_second_frequency_moment "
+        "sea_surface_wave_zero_upcrossing_period",
+        "tz t_z tm02 t02 tm2 mp2 vtm02 vtza apd tm_02 zero_crossing_period zero_up_crossing_period "
+        "zero_upcrossing_period",
+    ),
+    "energy": KnownNames(
+        "sea_surface_wave_mean_period_from_variance_spectral_density_inverse_frequency_moment",
+        "te t_e mwp vtm10 tm10 tm_10 tmm10 t0m1 energy_period",  # ECMWF's 'mean' period is this one
+    ),
+    "peak": PEAK_PERIOD,
+}
+
 COORDINATES = {
     "season": KnownNames("", "season ssn"),
     "time": KnownNames(

@@ -4,6 +4,8 @@ import re
 from dataclasses import dataclass, replace
 
 from evx_hpc.config import Data
+from evx_hpc.data.histories import period_name
+from evx_hpc.data.units import parse_unit
 from evx_hpc.errors import InputError, suggestion
 from evx_hpc.readers.formats.source import Messages, Source
 from evx_hpc.readers.variables import names
@@ -35,7 +37,8 @@ _TAKEN = (
     "season_slot water_depth visit visit_count visit_slot visit_fraction excerpt "
     "excerpt_time excerpt_value excerpt_storm_level population recorded covariate covariate_year "
     "finding finding_fault finding_location finding_start finding_end finding_readings "
-    "finding_value trace trace_time trace_low trace_high"
+    "finding_value trace trace_time trace_low trace_high "
+    "state history_count history_fraction history_period history_direction history_minutes"
 )
 
 
@@ -129,6 +132,17 @@ class RoleFinder:
             label = self._named("select", name)
             roles[SELECT + name] = None if label and label.is_chosen else label
         return {role: label for role, label in roles.items() if label}
+
+    def wave_period(self, response: Label, roles: Roles) -> Roles:
+        """The period that the storms' histories take, unless it is kept already as `tp`."""
+        for kind, known in names.WAVE_PERIODS.items() if names.WAVE_HEIGHT.covers(response) else ():
+            for label in _candidates(self.labels, known):
+                if parse_unit(label.units).name in ("", "s") and label.dims == response.dims:
+                    self.messages.note(f"Took '{label.name}' as the {kind} period of the waves.")
+                    return (
+                        {} if label == roles.get(f"{KEEP}tp") else {KEEP + period_name(kind): label}
+                    )
+        return {}
 
     def check_complete(self, roles: Roles) -> None:
         """Refuse settings that name a variable which is not there, or cannot be the response."""

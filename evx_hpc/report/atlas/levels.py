@@ -15,6 +15,7 @@ from evx_hpc.data.sites import Sites
 from evx_hpc.marginal import quality
 from evx_hpc.marginal.intervals.ensemble import SIDES
 from evx_hpc.marginal.quality import Quality
+from evx_hpc.marginal.waves.heights import WAVES
 from evx_hpc.report.pages import main_period
 from evx_hpc.text import decimals_for
 
@@ -51,6 +52,7 @@ class Levels:
     sectors: list[str]  # "all" first
     seasons: list[str]  # "all" first
     level: Floats  # (locations, sectors, seasons, periods, bounds)
+    waves: Floats  # as `level`, with (2, bounds) for hmax and the crest; (0, bounds) with none
     curve: Floats  # (locations, curve periods, bounds)
     flags: Ints  # (locations, sectors, seasons)
     exceedances: Ints  # (locations, sectors, seasons)
@@ -65,12 +67,15 @@ class Levels:
             sides = [name + side for side in SIDES if name + side in values]
             return np.stack([flat(side, *dimensions) for side in sides], axis=-1)
 
+        level = bounded("return_level", "sector", "season", "period")
+        waves = [bounded(name, "sector", "season", "period") for name in WAVES if name in values]
         return cls(
             values["period"].values.tolist(),
             values["curve_period"].values.tolist(),
             values["sector"].values.tolist(),
             values["season"].values.tolist(),
-            bounded("return_level", "sector", "season", "period"),
+            level,
+            np.stack(waves, axis=-2) if waves else level[..., None, :][..., :0, :],
             bounded("return_curve", "curve_period"),
             flat("set_quality", "sector", "season").astype(np.uint16),
             flat("exceedances", "sector", "season").astype(np.int32),
@@ -137,7 +142,8 @@ class Extent:
 
 def _bytes_each(levels: Levels, sets: int) -> int:
     """What one location takes in the page's arrays."""
-    floats: int = sets * levels.level[0, 0, 0].size + levels.curve[0].size + FEWEST_PEAKS
+    floats: int = sets * (levels.level[0, 0, 0].size + levels.waves[0, 0, 0].size)
+    floats += levels.curve[0].size + FEWEST_PEAKS
     counts_and_flags, position_years_and_regression = (4 + 2) * sets, 40
     return 4 * floats + counts_and_flags + position_years_and_regression
 

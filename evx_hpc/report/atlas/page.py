@@ -19,7 +19,7 @@ from evx_hpc.marginal.description import covariates_in_words, form_in_words, thr
 from evx_hpc.marginal.model import FittedModel
 from evx_hpc.marginal.quality import Quality
 from evx_hpc.marginal.return_values.associated import limits_steepness, period_regression
-from evx_hpc.marginal.steepness import GRAVITY, OF_PEAK_PERIOD, shortest_period
+from evx_hpc.marginal.waves.steepness import GRAVITY, OF_PEAK_PERIOD, shortest_period
 from evx_hpc.report.atlas.levels import FLAGS, ROOM, Extent, Levels, number, span
 from evx_hpc.report.figures import all_charts
 from evx_hpc.report.pages import Mark, ReportInput, by_location, render, settings_text, write_text
@@ -27,6 +27,7 @@ from evx_hpc.report.pictures import Chart, by_section
 from evx_hpc.text import csv_text
 
 LOCATIONS_AT_ONCE = 500
+WAVE_LABELS = {"hmax": "Hmax", "crest": "Crest"}
 SCRIPTS = ("data", "text", "position", "plots", "map", "site", "table", "download", "main")
 
 
@@ -85,7 +86,10 @@ def _answer(levels: Levels, regression: Floats | None, limited: bool) -> dict[st
             "label": levels.label(*each),
             "flagged": bool(flags[each]),
             "exceedances": int(levels.exceedances[site][each]),
-            "cells": [_cell(bounds, decimals, regression, limited) for bounds in level[each]],
+            "cells": [
+                _cell(bounds, decimals, regression, limited) | {"waves": _waves(waves, decimals)}
+                for bounds, waves in zip(level[each], levels.waves[site][each], strict=True)
+            ],
         }
         for each in sets
     ]
@@ -100,6 +104,15 @@ def _answer(levels: Levels, regression: Floats | None, limited: bool) -> dict[st
         "ranges": [span(end, decimals) if many and np.isfinite(end[0]) else "" for end in ends],
         "flagged_locations": int(np.count_nonzero(levels.flags[levels.sea, 0, 0])),
     }
+
+
+def _waves(waves: Floats, decimals: int) -> list[str]:
+    """The single wave and the crest, from their (2, bounds)."""
+    return [
+        f"{label} {number(level, decimals)}" + f" ({span(limits, decimals)})" * bool(limits)
+        for label, (level, *limits) in zip(WAVE_LABELS.values(), waves.tolist(), strict=False)
+        if np.isfinite(level)
+    ]
 
 
 def _cell(
@@ -167,6 +180,7 @@ def _description(model: FittedModel, levels: Levels, extent: Extent) -> dict[str
         "sets": extent.sets,
         "setLabels": [levels.label(*each) for each in extent.sets],
         "bounds": levels.level.shape[-1],
+        "waves": [*WAVE_LABELS.items()][: levels.waves.shape[-2]],
         "decimals": levels.decimals,
         "flags": [
             {"bit": flag.value, "name": str(flag.name).lower(), "meaning": meaning}
@@ -203,6 +217,7 @@ def _arrays(
     sea[levels.sea] = True
     contents: dict[str, tuple[Any, str]] = {
         "level": (levels.level[by_set], "<f4"),
+        "waves": (levels.waves[by_set], "<f4"),
         "flags": (levels.flags[by_set], "<u2"),
         "exceedances": (levels.exceedances[by_set], "<i4"),
         "curve": (levels.curve[locations], "<f4"),

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from evx_hpc.marginal.return_values.heffernan_tawn import QUANTILES, Conditional
-from evx_hpc.marginal.steepness import shortest_period
+from evx_hpc.marginal.waves.steepness import shortest_period
 
 
 @pytest.mark.parametrize("correlation", [0.8, 0.0, -0.6])

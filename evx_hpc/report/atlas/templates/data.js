@@ -1,4 +1,4 @@
-// The results in the page, as payload.py lays them out. A site is an index into its locations.
+// The results in the page, as page.py lays them out. A site is an index into its locations.
 "use strict";
 
 const byId = (id) => document.getElementById(id);
@@ -16,6 +16,7 @@ function decoded(name, Type) {
 
 const data = {
   level: decoded("level", Float32Array),
+  waves: decoded("waves", Float32Array),
   flags: decoded("flags", Uint16Array),
   exceedances: decoded("exceedances", Int32Array),
   curve: decoded("curve", Float32Array),
@@ -42,6 +43,14 @@ function levelsAt(site, set, period) {
   return slice(data.level, row, about.bounds);
 }
 
+/** The same for the single wave and the crest, if there are any, each with its name and label. */
+function wavesAt(site, set, period) {
+  const row = ((site * about.sets.length + set) * about.periods.length + period) * about.waves.length;
+  return about.waves.map(([name, label], index) => (
+    { name, label, bounds: slice(data.waves, row + index, about.bounds) }
+  ));
+}
+
 function curveAt(site) {
   const count = about.curvePeriods.length;
   return range(count).map((index) => slice(data.curve, site * count + index, about.bounds));
@@ -57,7 +66,7 @@ function peakPeriodsAt(site, height) {
   return [0, low, high].map((offset) => Math.max(Math.exp(centre + offset), shortestPeriod(height)));
 }
 
-/** The peak period at the limit of steepness, as in marginal/steepness.py; 0 with no limit. */
+/** The peak period at the limit of steepness, as in marginal/waves/steepness.py; 0 with no limit. */
 function shortestPeriod(height) {
   if (!about.steepness) return 0;
   const [[short, long], [steep, flat], gravity] = about.steepness;

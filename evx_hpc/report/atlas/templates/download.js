@@ -24,6 +24,9 @@ function csvRow(site, set, period) {
     return_level_lower: csvSingle(lower),
     return_level_upper: csvSingle(upper),
     ...(data.regression.length ? { tp_median: median, tp_p05: low, tp_p95: high } : {}),
+    ...Object.fromEntries(wavesAt(site, set, period).flatMap(({ name, bounds }) => (
+      ["", "_lower", "_upper"].map((side, index) => [name + side, csvSingle(bounds[index])])
+    ))),
     exceedances: exceedancesAt(site, set),
     quality: flagsAt(site, set),
     flags: raised(flagsAt(site, set)).map((flag) => flag.name).join(" "),

@@ -10,6 +10,10 @@ function levelCell(site, set, period) {
   if (Number.isFinite(median)) {
     cell.append(element("span", "tp", ` Tp ${number(median, 1)} s (${span(ends, 1)})`));
   }
+  for (const { label, bounds: [height, ...sides] } of wavesAt(site, set, period)) {
+    const words = ` ${label} ${number(height)}${sides.length ? ` (${span(sides)})` : ""}`;
+    if (Number.isFinite(height)) cell.append(element("span", "wave", words));
+  }
   return cell;
 }
 

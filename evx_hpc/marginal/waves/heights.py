@@ -1,0 +1,131 @@
+"""Exceedance curves of single waves and crests, from those of the storm peaks.
+
+With P(h | x) the chance that a storm of peak x has a wave above h, the storms with such a wave number
+
+    N_wave(h) = integral of N(x) dP(h | x)
+
+a year (Tromans and Vanderschuren 1995; Forristall 2008). On a table of N that is a matrix product.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from evx_hpc.arrays import Floats, Ints
+from evx_hpc.data.sectors import ALL, Arc
+from evx_hpc.marginal.breaking import wave_depths
+from evx_hpc.marginal.model import FittedModel
+from evx_hpc.marginal.return_values.roots import interpolated_levels
+from evx_hpc.marginal.waves import short_term
+from evx_hpc.marginal.waves.storm_shapes import FEWEST_STORMS, ObservedStorms, StormShapes
+
+Laws = Callable[[Floats, Floats, float], list[short_term.Weibull]]
+WAVES: dict[str, tuple[Laws, float]] = {  # with about how many times Hs each is
+    "hmax": (short_term.height_laws, 1.9),
+    "crest": (short_term.crest_laws, 1.15),
+}
+CURVATURE = 0.8  # exp(-q (r^-b - 1)) is close to r^(b (q + this)), for r a little under 1
+
+
+@dataclass(frozen=True)
+class WaveCurves:
+    """For the tables of some locations. The first axis of an array is that of WAVES."""
+
+    heights: Floats  # (2, locations, levels) at which the waves' curves are tabulated
+    kernel: Floats  # (2, locations, sectors, levels of Hs, levels of the wave) dP
+    known: Ints  # the rows of the locations that have enough histories
+
+    @classmethod
+    def of(
+        cls, model: FittedModel, locations: Ints, sectors: tuple[Arc, ...], levels: Floats
+    ) -> Self:
+        """`levels` is the (locations, levels) Hs of the tables."""
+        heights = np.array([ratio * levels for _, ratio in WAVES.values()])
+        size = levels.shape[1]
+        kernel = np.zeros((2, locations.size, len(sectors), size, size), np.float32)
+        known, depths = [], wave_depths(model.peaks, locations)
+        for row, (location, own) in enumerate(zip(locations.tolist(), levels, strict=True)):
+            if storms := ObservedStorms.of(model, location):
+                # Each level stands for the storms from halfway below it to halfway above.
+                edges = np.maximum(np.append((own[1:] + own[:-1]) / 2, own[-1]), 1e-3)
+                shapes = StormShapes.of(storms, sectors, edges)
+                for kind, (laws, _) in enumerate(WAVES.values()):
+                    chance = storm_chance(laws, shapes, edges, depths[row], heights[kind, row])
+                    kernel[kind, row] = np.diff(chance, axis=1, prepend=np.float32(0))
+                known.append(row)
+        return cls(heights, kernel, np.array(known, int))
+
+    def levels(self, table: Floats, rates: Floats) -> Floats:
+        """(locations, sectors, seasons, rates, 2), from a table of N. Waves do not break here."""
+        found = np.full((*table.shape[:-1], rates.size, 2), np.nan, np.float32)
+        for kind, (heights, kernel) in enumerate(zip(self.heights, self.kernel, strict=True)):
+            own = interpolated_levels(heights, np.maximum(table @ kernel, 0), rates)
+            found[self.known, ..., kind] = own[self.known]
+        return found
+
+
+def storm_chance(
+    laws: Laws, shapes: StormShapes, hs: Floats, depth: float, heights: Floats
+) -> Floats:
+    """(sectors, sizes, heights) P(h | x) = 1 - exp(-waves exp(-(h / scale)^power))."""
+    log_height = np.log(np.maximum(heights, 1e-3), dtype=np.float32)
+    rarity = steepest = np.zeros(1, np.float32)
+    for law in laws(np.broadcast_to(hs, shapes.peak_period.shape), shapes.peak_period, depth):
+        scale, power = (each[..., None].astype(np.float32) for each in law)
+        own = np.exp(np.clip(power * (log_height - np.log(scale)), -10, 4))
+        rarity, steepest = np.maximum(rarity, own), np.where(own > rarity, power, steepest)
+    seconds = shapes.seconds(steepest * (rarity + np.float32(CURVATURE)))
+    waves = short_term.waves_in(seconds, shapes.peak_period[..., None].astype(np.float32))
+    expected = np.minimum(waves * np.exp(-np.minimum(rarity, 35)), 30) * (rarity < 35)
+    return np.asarray(np.where(expected < 0.01, expected, 1 - np.exp(-expected)))
+
+
+def peak_periods(model: FittedModel, locations: Ints, hs: Floats) -> Floats:
+    """Of storms that reach (locations, ...) levels, at the steepness of those observed."""
+    found = np.full(hs.shape, np.nan)
+    for period, location, own in zip(found, locations.tolist(), hs, strict=True):
+        if storms := ObservedStorms.of(model, location):
+            sizes = np.fmax(own.ravel(), 1e-3)
+            period[...] = StormShapes.of(storms, (ALL,), sizes).peak_period.reshape(own.shape)
+    return np.where(hs > 0, found, np.nan)
+
+
+def unbroken(model: FittedModel, locations: Ints, waves: Floats, hs: Floats) -> Floats:
+    """(locations, ..., 2) waves, cut to the height at which those of these sea states break."""
+    periods, depths = peak_periods(model, locations, hs), wave_depths(model.peaks, locations)
+    limit = np.array(
+        [short_term.breaking_height(*each) for each in zip(periods, depths, strict=True)]
+    )
+    highest = np.where(np.isnan(limit), waves[..., 0], np.minimum(waves[..., 0], limit))
+    return np.stack([highest, np.minimum(waves[..., 1], highest)], axis=-1)
+
+
+def waves_in_words(model: FittedModel) -> str:
+    """How the heights of single waves were made, or why there are none. Empty unless it is Hs."""
+    peaks, none = model.peaks, "There are no individual wave and crest heights, since "
+    if not peaks.response.is_wave_height:
+        return ""
+    if not peaks.histories:
+        if peaks.time_step is None:
+            return none + "they need each storm's history: give the series, not only its peaks."
+        if model.flags is None:
+            return none + "the storms were picked by an earlier release: run the analysis again."
+        if not peaks.response.is_wave_height_in_metres:
+            return none + f"'{peaks.response.name}' is not known to be in metres."
+        return none + "no wave period was found in the series. Name one Tp, Te, Tm01 or Tz."
+    observed = model.observed
+    unknown = np.count_nonzero(np.isinf(wave_depths(peaks, observed)))
+    where = f" at {unknown:,} of the locations" * (unknown < observed.size)
+    with_period = np.repeat(np.arange(peaks.value.size), peaks.histories.count)[
+        peaks.histories.period > 0
+    ]
+    storms = np.bincount(peaks.location[np.unique(with_period)], minlength=len(peaks.sites))
+    few = np.count_nonzero(storms[observed] < FEWEST_STORMS)
+    return (
+        "Wave and crest heights follow Forristall's laws over whole storms, and leave out tide and "
+        "surge."
+        + f" With no depth{where}, deep water is assumed; 'data.depth' gives one." * bool(unknown)
+        + f" At {few:,} of the locations too few storms have a period to give any." * bool(few)
+    )
