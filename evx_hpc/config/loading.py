@@ -173,6 +173,8 @@ def _with_absolute_paths(config: Config, folder: Path, output: Path | None) -> C
     patterns = [_anchored(pattern, folder) for pattern in config.data.path]
     sites = str(absolute(config.data.sites)) if config.data.sites else None
     data = config.data.model_copy(update={"path": patterns, "sites": sites})
+    if isinstance(data.depth, str):
+        data = data.model_copy(update={"depth": str(absolute(data.depth))})
     others = [str(absolute(each).resolve()) for each in config.dependence.compare]
     dependence = config.dependence.model_copy(update={"compare": others})
     results = str((output or absolute(config.output)).resolve())

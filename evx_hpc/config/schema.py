@@ -130,6 +130,26 @@ class Data(Section):
     calibration: Calibration = Calibration()
     valid_range: Limits | None = None
     keep: Annotated[list[str], OneOrMore] | None = None
+    depth: float | str | None = None  # metres, or a bathymetry file
+
+    @field_validator("depth", mode="before")
+    @classmethod
+    def _metres_or_file(cls, value: Any) -> Any:
+        try:
+            metres = float(value)
+        except (TypeError, ValueError):
+            if value is None or (isinstance(value, str) and value.strip()):
+                return value
+            metres = 0
+        if isinstance(value, bool) or not 0 < metres <= 11_100:
+            raise ValueError("give metres, above 0 and at most 11100, or a bathymetry file")
+        return metres
+
+    @model_validator(mode="after")
+    def _one_depth(self) -> Self:
+        if self.depth is not None and self.variables.depth:
+            raise ValueError("give either depth or variables.depth, not both")
+        return self
 
 
 class Storms(Section):

@@ -36,9 +36,14 @@ class Folder:
         self.scaling = path / "scaling"
 
     def check_apart_from(self, inputs: Iterable[Path]) -> None:
-        """Refuse data that a result would overwrite."""
+        """Refuse data that a result would overwrite, or be written into."""
         existing = [result for result in self.results if result.exists()]
         for path in inputs:
+            if path.is_dir() and self.path.resolve().is_relative_to(path.resolve()):
+                raise InputError(
+                    f"{path}: is an input, but the results would be written into it. Change "
+                    "'output' to a folder outside it."
+                )
             if any(path.samefile(result) for result in existing):
                 raise InputError(
                     f"{path}: is named by 'data.path', but a result would overwrite it. Change "

@@ -2,7 +2,10 @@
 
 import hashlib
 import logging
+import os
+from collections.abc import Callable
 from functools import cached_property
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +17,14 @@ from evx_hpc.parallel import Farm
 from evx_hpc.pipeline.folder import Folder
 from evx_hpc.pipeline.restart.journal import journalled, remove_journals
 from evx_hpc.readers import open_data
-from evx_hpc.readers.formats.files import find_files, first_bytes, sites_file
+from evx_hpc.readers.formats.files import depth_file, find_files, first_bytes, sites_file
 from evx_hpc.store.peak_arrays import fingerprint
 from evx_hpc.store.peaks_file import read_peaks_file, write_peaks
 from evx_hpc.store.provenance import Provenance, digest, provenance_of
 from evx_hpc.storms.picking import peaks_of
 
 HASHED_BYTES = 256 * 2**20
+_SAMPLED_BYTES = 2**14
 
 log = logging.getLogger("evx_hpc")
 
@@ -100,8 +104,16 @@ class Inputs:
 
     @cached_property
     def fingerprint(self) -> str:
-        self._folder.check_apart_from(find_files(self._config.data.path))
-        return input_fingerprint(self._config)
+        config, data = self._config, self._config.data
+        bathymetry = [depth_file(data.depth)] if isinstance(data.depth, str) else []
+        files = find_files(data.path)
+        self._folder.check_apart_from([*files, *bathymetry])
+        # Peaks that an earlier release picked from these very files stay current.
+        if not _are_small(files) and (stored := provenance_of(self._folder.peaks)):
+            former = input_fingerprint(config, _stamp_of_format_1)
+            if stored.input_fingerprint == former:
+                return former
+        return input_fingerprint(config)
 
     def _are_absent(self) -> bool:
         try:
@@ -111,24 +123,55 @@ class Inputs:
         return False
 
 
-def input_fingerprint(config: Config) -> str:
-    """From the files' contents if they are small; otherwise from their sizes and time stamps."""
-    files = find_files(config.data.path)
-    small = sum(path.stat().st_size for path in files) <= HASHED_BYTES
-    marks = [_content(path) if small else _stamp(path) for path in files]
+def input_fingerprint(config: Config, stamp: Callable[[Path], str] | None = None) -> str:
+    """From the files' contents if they are small; otherwise from their `stamp`s."""
+    marks = _marks(find_files(config.data.path), stamp or _stamp)
     data = config.data.model_dump(mode="json", exclude={"path", "sites"}, exclude_defaults=True)
     if config.data.sites:
         data["sites"] = _content(sites_file(config.data.sites))
+    if isinstance(config.data.depth, str):
+        data["depth"] = _marks([depth_file(config.data.depth)], _stamp)
     return digest(marks, data, config.storms.model_dump())
 
 
+def _marks(files: list[Path], stamp: Callable[[Path], str]) -> list[str]:
+    return list(map(_content if _are_small(files) else stamp, files))
+
+
+def _are_small(files: list[Path]) -> bool:
+    sizes = (one.stat().st_size for path in files for one in _inside(path).values())
+    return all(total <= HASHED_BYTES for total in accumulate(sizes))
+
+
+def _inside(path: Path) -> dict[str, Path]:
+    """The files of a Zarr store by their names in it, or else the file itself."""
+    if not path.is_dir():
+        return {path.name: path}
+    walk = os.walk(path, followlinks=True)
+    files = (Path(folder, name) for folder, _, names in walk for name in names)
+    return {file.relative_to(path).as_posix(): file for file in sorted(files) if file.exists()}
+
+
 def _content(path: Path) -> str:
+    if path.is_dir():
+        return digest({name: _content(file) for name, file in _inside(path).items()})
     first_bytes(path)  # for its error, if the file cannot be opened
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _stamp(path: Path) -> str:
+    """Without the time of the last change of status, which a new mode, owner or link moves.
+
+    The first bytes tell apart most files that were given the same name, size and time.
+    """
+    statuses = {name: file.stat() for name, file in _inside(path).items()}
+    start = b"" if path.is_dir() else first_bytes(path, _SAMPLED_BYTES)
+    stamps = {name: (status.st_size, status.st_mtime_ns) for name, status in statuses.items()}
+    return digest(stamps, hashlib.sha256(start).hexdigest())
+
+
+def _stamp_of_format_1(path: Path) -> str:
     status = path.stat()
     return f"{path.name} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
 
@@ -140,4 +183,7 @@ def _fit_settings(config: Config) -> dict[str, Any]:
 def _reading(config: Config) -> tuple[Any, ...]:
     """What the peaks depend on, apart from the content of the data files."""
     names = [Path(path).name for path in config.data.path]
-    return config.storms, config.data.model_dump(exclude={"path"}), names
+    depth = (
+        Path(config.data.depth).name if isinstance(config.data.depth, str) else config.data.depth
+    )
+    return config.storms, config.data.model_dump(exclude={"path", "depth"}), names, depth

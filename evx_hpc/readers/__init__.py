@@ -2,7 +2,7 @@
 
 Read `reading`, then `data_files`. `formats` opens a file as named variables, `variables` finds
 their roles and converts them, and `peaks`, `series` or `events` arranges them, with the help of
-`selection` and `depth`.
+`selection`, `depth` and `bathymetry`.
 """
 
 from evx_hpc.readers.reading import chosen_variables, data_from_memory, open_data

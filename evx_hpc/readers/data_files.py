@@ -9,7 +9,8 @@ import numpy as np
 
 from evx_hpc.config import Data
 from evx_hpc.errors import InputError
-from evx_hpc.readers.formats.registry import open_file
+from evx_hpc.readers.formats.archives import File
+from evx_hpc.readers.formats.registry import Part, open_file, parts_of
 from evx_hpc.readers.formats.source import Messages, Source
 from evx_hpc.readers.variables.depth_names import DepthClues, depth_clues
 from evx_hpc.readers.variables.fields import read_positions
@@ -27,14 +28,14 @@ _MOST_FILES = 24
 @dataclass
 class DataFile:
     name: str
-    content: Path | Source  # a file that is read whole replaces its path
+    content: File | Source  # a file that is read whole replaces its path
     clues: DepthClues = field(default_factory=DepthClues)  # known once the data have been opened
 
     @contextmanager
     def open(self, messages: Messages) -> Iterator[Source]:
         """Refuses our own results, and ragged arrays, which as tables would pool their sites."""
         source = self.content
-        if isinstance(source, Path):
+        if not isinstance(source, Source):
             source = open_file(source, self.name, messages)
         if not source.reopen:
             self.content = source
@@ -60,8 +61,11 @@ class DataFiles:
         names = [content.name for content in contents]
         if len(set(names)) < len(names):
             names = [str(path) for path in contents]
-        self.each = [DataFile(*pair) for pair in zip(names, contents, strict=True)]
         self.name, self.data, self.messages = several(names), data, Messages()
+        parts: list[Part] = []
+        for name, one in zip(names, contents, strict=True):
+            parts += parts_of(one, name, self.messages) if isinstance(one, Path) else [(name, one)]
+        self.each = [DataFile(*part) for part in parts]
 
     def with_data(self, most: int | None = None) -> Iterator[Source]:
         """Each of the first `most` files while it is open, except those of bathymetry alone."""

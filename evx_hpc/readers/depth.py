@@ -12,19 +12,16 @@ from evx_hpc.config import Data
 from evx_hpc.data.sites import Sites, matching_places
 from evx_hpc.data.units import parse_unit
 from evx_hpc.errors import InputError, suggestion
+from evx_hpc.readers.bathymetry import interpolated_depth, metres
 from evx_hpc.readers.data_files import DataFile, DataFiles
-from evx_hpc.readers.formats.cells import read_numbers
-from evx_hpc.readers.formats.packing import packing_of
 from evx_hpc.readers.formats.source import ROW, Messages, Source, dimension_error, spread
-from evx_hpc.readers.variables.conversion import code_tolerance, missing_codes
 from evx_hpc.readers.variables.depth_names import Candidate
 from evx_hpc.readers.variables.fields import Positions, read_positions
-from evx_hpc.readers.variables.names import Label, labels_of
+from evx_hpc.readers.variables.names import labels_of
 from evx_hpc.readers.variables.roles import RoleFinder
 from evx_hpc.text import counted
 
 _MOST_VALUES = 2_000_000  # read from a variable that is repeated at every step
-_DEEPEST = 11_100  # metres
 
 
 def water_depth(files: DataFiles, sites: Sites, wet: Callable[[], Bools]) -> Floats | None:
@@ -33,6 +30,8 @@ def water_depth(files: DataFiles, sites: Sites, wet: Callable[[], Bools]) -> Flo
     No fit needs the depth, so only one that the settings name can stop a run.
     """
     data, messages = files.data, files.messages
+    if data.depth is not None:
+        return _given_depth(data.depth, files, sites, wet)
     holders: dict[Candidate, list[DataFile]] = {}
     for one in sorted(files.each, key=lambda one: not one.clues.is_alone):
         for candidate in one.clues.candidates:
@@ -71,6 +70,21 @@ def water_depth(files: DataFiles, sites: Sites, wet: Callable[[], Bools]) -> Flo
         if one.clues.is_alone:
             messages.warn(f"Left out {one.name}, which has no response and no usable water depth.")
     return None
+
+
+def _given_depth(
+    given: float | str, files: DataFiles, sites: Sites, wet: Callable[[], Bools]
+) -> Floats:
+    messages = files.messages
+    for one in files.each:
+        if one.clues.is_alone:
+            messages.warn(f"Left out {one.name}, since data.depth gives the water depth.")
+    if not isinstance(given, str):
+        messages.note(f"Took the water depth as {given:g} m, as data.depth says.")
+        return np.full(len(sites), given)
+    depth, origin = interpolated_depth(given, sites, wet, messages)
+    messages.note(f"Interpolated the water depth from {origin}: {_summary(depth[depth > 0])}.")
+    return depth
 
 
 def _first_known(files: list[DataFile], candidate: Candidate, sites: Sites, data: Data) -> Floats:
@@ -116,9 +130,6 @@ def _downwards(
 def _depths_at_sites(source: Source, candidate: Candidate, sites: Sites, data: Data) -> Floats:
     """(sites,) the median over time, with the file's sign; NaN where unknown."""
     label = candidate.label
-    unit = parse_unit(label.units).metres_of_depth
-    if unit is None:
-        raise InputError(f"{source.name}: '{label.name}' is in '{label.units}', not a length.")
     finder = RoleFinder(source.name, labels_of(source), data, Messages())
     roles = {r: one for r in ("lon", "lat", "time", "response") if (one := finder.find(r))}
     positions = read_positions(source, roles)
@@ -134,7 +145,7 @@ def _depths_at_sites(source: Source, candidate: Candidate, sites: Sites, data: D
 
     part = _part_to_read(own, positions, sites)
     source = replace(source, dataset=source.dataset[[label.name]].isel(part, missing_dims="ignore"))
-    depth = _metres(source, label, unit)
+    depth = metres(source, label)
     boxed = [position.isel(part, missing_dims="ignore") for position in positions.values()]
     where = _site_at_each(boxed, sites, source.name)
     sizes = {**depth.sizes, **where.sizes}
@@ -162,17 +173,6 @@ def _part_to_read(depth: xr.Variable, positions: Positions, sites: Sites) -> dic
         total = max(int(np.prod([*sizes.values()])), 1)
         part[longest] = slice(max(1, _MOST_VALUES * sizes[longest] // total))
     return part
-
-
-def _metres(source: Source, label: Label, unit: float) -> xr.Variable:
-    variable = source.dataset.variables[label.name]
-    values, slack = np.array(read_numbers(source, label.name), float), packing_of(variable).slack
-    # 99 and 999 are possible depths; ERA5 gives 999 for all deep water.
-    for code in missing_codes(values, possible_up_to=9000, slack=slack):
-        values[np.abs(values - code) <= code_tolerance(code, slack)] = np.nan
-    return xr.Variable(
-        variable.dims, np.where(abs(values) <= _DEEPEST / unit, values * unit, np.nan)
-    )
 
 
 def _site_at_each(positions: list[xr.Variable], sites: Sites, file: str) -> xr.Variable:

@@ -55,6 +55,8 @@ def init(
     except InputError as error:
         raise InputError(visible(f"{error}{_option_to_add(str(error))}")) from error
     settings["data"]["path"] = _config_paths(reading.path, config)
+    if isinstance(reading.depth, str):
+        settings["data"]["depth"] = _config_paths([reading.depth], config)[0]
     comments = about + [f"Warning: {warning}" for warning in warnings]
     done = _write(config, config_text(settings, comments, variables, series), force)
     lines = section("Data", map(visible, about)) + warning_sections(map(visible, warnings))
@@ -136,7 +138,7 @@ def _relative(path: Path, folder: Path) -> str:
     rest = path.relative_to(parent)
     if str(way / rest).startswith("~"):  # would be read as a home folder
         way = str(parent)
-    return str((way if path.is_file() else glob.escape(way)) / rest)
+    return str((way if path.exists() else glob.escape(way)) / rest)
 
 
 def _common_pattern(files: Sequence[Path]) -> Path | None:

@@ -12,7 +12,8 @@ from evx_hpc.data.sites import Sites
 from evx_hpc.dependence.events.events import Places
 from evx_hpc.errors import InputError
 from evx_hpc.readers.formats.cells import read_numbers
-from evx_hpc.readers.formats.files import first_bytes, sites_file
+from evx_hpc.readers.formats.files import sites_file
+from evx_hpc.readers.formats.registry import parts_of
 from evx_hpc.readers.formats.source import Messages, Source
 from evx_hpc.readers.formats.tables import read_table
 from evx_hpc.readers.selection import sites_in_area
@@ -37,11 +38,14 @@ class SiteFile:
     def read(cls, path: Path, name: str, layout: str) -> Self:
         messages = Messages()
         try:
-            source = read_table(path, first_bytes(path), name, messages)
+            (_, part), *others = parts_of(path, name, messages)
+            source = part if isinstance(part, Source) else read_table(part, b"", name, messages)
         except InputError as error:
             if "no rows of numbers" in str(error):  # whose advice is for wave data
                 raise InputError(f"{name}: no sites with positions. {layout}") from error
             raise
+        if others or source.lines is None:
+            raise InputError(f"{name}: is not a single table. {layout}")
         # A skipped line may have been a site, such as '#4'.
         warnings = [*messages.warnings, *(f"{name}: {note}" for note in messages.notes)]
         return cls(source, labels_of(source), warnings, layout)

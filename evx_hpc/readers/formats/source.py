@@ -1,5 +1,6 @@
 """One file or object in memory as named variables, and what its reader has to tell the user."""
 
+import zlib
 from collections import Counter
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import AbstractContextManager
@@ -18,6 +19,8 @@ from evx_hpc.errors import InputError
 ROW = "<row>"
 """The dimension of a table; spelt so that no column has its name."""
 ZIP, GZIP = b"PK\x03\x04", b"\x1f\x8b"  # how archives start
+EMPTY_ZIP = b"PK\x05\x06"
+DAMAGE = (OSError, RuntimeError, ValueError, EOFError, zlib.error)  # what decoders raise
 
 Reopen = Callable[[], AbstractContextManager[Mapping[Any, Any]]]
 """Gives a file's variables by name, still packed, for as long as a tile is read. It is pickled."""
@@ -34,7 +37,9 @@ class Source:
         """The values, which the caller must not change."""
         try:
             return np.asarray(self.dataset.variables[variable].values)
-        except (OSError, RuntimeError) as error:
+        except InputError:
+            raise
+        except DAMAGE as error:
             raise unreadable_error(self.name, f"'{variable}'", error) from error
 
     def place(self, variable: str, index: int) -> str:

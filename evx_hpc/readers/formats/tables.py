@@ -4,23 +4,27 @@ Cells stay text until a column is asked for, so a column that nobody uses can ho
 """
 
 import csv
-import gzip
 import re
 import sys
-import zipfile
-import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 from evx_hpc.data.units import is_unit
 from evx_hpc.errors import InputError
+from evx_hpc.readers.formats.archives import File, gunzip
 from evx_hpc.readers.formats.cells import BLANKS, NUMBER
-from evx_hpc.readers.formats.source import GZIP, ROW, ZIP, Messages, Source, distinct_names
+from evx_hpc.readers.formats.source import (
+    GZIP,
+    ROW,
+    Messages,
+    Source,
+    distinct_names,
+    unreadable_error,
+)
 from evx_hpc.readers.variables.names import is_well_known
 from evx_hpc.text import counted, decode
 
@@ -36,30 +40,40 @@ _SAMPLE_LINES = 300
 _SUMMARIES = frozenset(["total", "totals", "sum", "mean", "average", "maximum"])
 
 
-def read_table(path: Path, start: bytes, name: str, messages: Messages) -> Source:
-    """The columns of plain, gzipped or zipped text, with any units and the line of each row."""
+class NoRowsError(InputError):
+    """Made from the name of the file alone."""
+
+    def __str__(self) -> str:
+        return (
+            f"{self.args[0]}: no rows of numbers found. A table needs a header line, then one row "
+            "for each time or peak."
+        )
+
+
+def read_table(path: File, start: bytes, name: str, messages: Messages) -> Source:
+    """The columns of plain or gzipped text, with any units and the line of each row."""
     try:
-        content = _only_member(path) if start.startswith(ZIP) else path.read_bytes()
-        content = gzip.decompress(content) if start.startswith(GZIP) else content
-    except (OSError, EOFError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
-        raise InputError(
-            f"{path}: cannot be unpacked ({error}). If it is truncated or corrupt, copy or "
-            "download it again."
-        ) from error
+        content = path.read_bytes()
+    except OSError as error:
+        raise unreadable_error(name, "its text", error) from error
+    content = gunzip(content, path) if content.startswith(GZIP) else content
     if "\0" in (text := decode(content)):
         raise InputError(
-            f"{path}: neither netCDF nor a text table. Convert it to one of those, or unpack it if "
-            "it is compressed netCDF."
+            f"{path}: not netCDF, GRIB, a workbook or a text table. Convert it to one of those, or "
+            "unpack it if it is compressed."
         )
     text = text.replace("\ufeff", "").replace("\xa0", " ").rstrip("\x1a")
     lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    return table_of(lines, name, messages)
+
+
+def table_of(
+    lines: list[str], name: str, messages: Messages, separators: Iterable[str] = _SEPARATORS
+) -> Source:
     try:
-        readings = [one for sep in _SEPARATORS if (one := _read(lines[:_SAMPLE_LINES], sep))]
+        readings = [one for sep in separators if (one := _read(lines[:_SAMPLE_LINES], sep))]
         if not readings:
-            raise InputError(
-                f"{name}: no rows of numbers found. A table needs a header line, then one row for "
-                "each time or peak."
-            )
+            raise NoRowsError(name)
         layout = max(readings, key=lambda reading: reading[0])[1]
         cells, numbers = _body(lines, layout, name, messages)
     except csv.Error as error:
@@ -74,19 +88,6 @@ def read_table(path: Path, start: bytes, name: str, messages: Messages) -> Sourc
         for i, column in enumerate(distinct_names(layout.names))
     }
     return Source(name, xr.Dataset(columns), np.array(numbers))
-
-
-def _only_member(path: Path) -> bytes:
-    with zipfile.ZipFile(path) as archive:
-        names = [name for name in archive.namelist() if not re.search(r"/$|^__MACOSX", name)]
-        if "[Content_Types].xml" in names or "mimetype" in names:
-            raise InputError(f"{path}: workbooks are not read. Save the sheet as CSV.")
-        if len(names) != 1:
-            raise InputError(
-                f"{path}: the archive holds {len(names)} files, not one. Unpack it and give the "
-                "files in data.path."
-            )
-        return archive.read(names[0])
 
 
 @dataclass(frozen=True)
