@@ -183,7 +183,6 @@ def _fit_settings(config: Config) -> dict[str, Any]:
 def _reading(config: Config) -> tuple[Any, ...]:
     """What the peaks depend on, apart from the content of the data files."""
     names = [Path(path).name for path in config.data.path]
-    depth = (
-        Path(config.data.depth).name if isinstance(config.data.depth, str) else config.data.depth
-    )
+    depth = config.data.depth
+    depth = Path(depth).name if isinstance(depth, str) else depth
     return config.storms, config.data.model_dump(exclude={"path", "depth"}), names, depth

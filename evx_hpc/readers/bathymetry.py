@@ -162,15 +162,15 @@ def _nearest(
 ) -> tuple[Floats, Floats]:
     """For a mesh or soundings: the four nearest, weighted by inverse square distance (Shepard).
 
-    A site is outside them if it is further from the nearest than that is from its own neighbours.
+    A site is outside them if even the nearest is twice as far as any is from its neighbours.
     """
     space = {**lat.sizes, **lon.sizes}
     depth = metres(_flat(source, label, set(space)), label)
     x, y, values = (spread(one, space, source.name, "depth").ravel() for one in (lon, lat, depth))
     tree, ranks = KDTree(_on_sphere(x, y)), np.arange(1, min(4, values.size) + 1)
     distance, index = tree.query(_on_sphere(sites.lon, sites.lat), ranks)
-    spacing = tree.query(tree.data[index[:, 0]], ranks)[0][:, -1:]
-    weights = np.maximum(distance, 1e-12) ** -2 * (distance[:, :1] <= np.maximum(spacing, 1e-5))
+    spacing = tree.query(tree.data[index], ranks)[0].max(axis=(1, 2))[:, None]
+    weights = np.maximum(distance, 1e-12) ** -2 * (distance[:, :1] <= 2 * spacing + 1e-5)
     return values[index], weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
 
 

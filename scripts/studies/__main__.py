@@ -3,7 +3,7 @@ import importlib
 import os
 
 STUDIES = ("speed", "calibration", "holdout", "records", "picking", "scaling", "checks")
-STUDIES += ("conditional", "max_stable", "gamma_gp", "forms", "steadiness")
+STUDIES += ("conditional", "max_stable", "gamma_gp", "forms", "steadiness", "containers")
 
 parser = argparse.ArgumentParser(prog="scripts/benchmark", description="Measure evx-hpc.")
 parser.add_argument("study", nargs="?", default="speed", choices=STUDIES)

@@ -42,7 +42,9 @@ def rows(inputs, folder, repeats):
         peaks = xr.load_dataset(output / "peaks.nc", decode_timedelta=False)
         heights = peaks["hs"].to_series().set_axis([peaks.location_index.values, peaks.time.values])
         reference, least = first = first or (heights, min(seconds))
-        differences = (heights - reference).dropna().abs()
+        same = (heights - reference).count()
+        # By rank, since packing afresh can break a tie between two steps at the top of a storm.
+        differences = (by_rank(heights) - by_rank(reference)).abs()
         size = sum(f.stat().st_size for path in paths for f in (path, *path.rglob("*"))) / 1e6
         yield (
             name,
@@ -51,9 +53,14 @@ def rows(inputs, folder, repeats):
             f"{min(seconds) / least:.2f}",
             f"{cost.megabytes:.0f}",
             f"{heights.size:,}",
-            f"{differences.size:,}",
-            f"{differences.max():.1g}",
+            f"{same:,}",
+            f"{differences.max(skipna=False):.1g}",
         )
+
+
+def by_rank(heights):
+    ranks = heights.groupby(level=0).rank(method="first", ascending=False)
+    return heights.set_axis([heights.index.get_level_values(0), ranks.values])
 
 
 def saved_again(files, folder):

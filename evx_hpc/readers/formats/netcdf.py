@@ -32,9 +32,9 @@ def open_netcdf(path: File, start: bytes, name: str, messages: Messages) -> Sour
             _check_length(path)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", xr.SerializationWarning)  # two fill values: both mask
-            store = path if isinstance(path, Path) else xr.backends.NetCDF4DataStore(_open(path))
+            wrap: Any = xr.backends.NetCDF4DataStore
             dataset = xr.open_dataset(
-                store,
+                path if isinstance(path, Path) else wrap(_open(path)),
                 engine="netcdf4" if isinstance(path, Path) else "store",
                 decode_times=False,
                 decode_timedelta=False,

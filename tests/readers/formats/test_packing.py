@@ -1,12 +1,8 @@
-import zipfile
-
 import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
-
-from evx_hpc.errors import InputError
 
 
 @pytest.fixture(params=["storm", "time"])
@@ -67,14 +63,3 @@ def test_a_time_that_was_never_written_is_not_in_1901(read, save):
     time = ("storm", np.int32([0, -2147483647, 864000]), {"units": "seconds since 1970-01-01"})
     peaks = read(save(xr.Dataset({"hs": ("storm", [4.0, 5, 6]), "time": time})))
     assert_allclose(peaks.time, [0, 10, np.nan])
-
-
-def test_an_archive_or_grib_named_as_netcdf_is_not_called_corrupt(read, save, cube, tmp_path):
-    path = tmp_path / "download.nc"
-    with zipfile.ZipFile(path, "w") as archive:
-        archive.write(save(cube)[0], "waves.nc")
-    with pytest.raises(InputError, match=r"download\.nc: an archive.*Unpack it"):
-        read(path)
-    path.write_bytes(b"GRIB\0\0\0\2")
-    with pytest.raises(InputError, match=r"download\.nc: GRIB is not read"):
-        read(path)

@@ -68,10 +68,14 @@ def open_grib(file: File, start: bytes, name: str, messages: Messages) -> list[S
         Source(
             name if len(parts) == 1 else f"{name} ({', '.join(arrays)})",
             xr.Dataset(variables).set_coords(list(_UNITS)),
-            reopen=partial(nullcontext, arrays),
+            reopen=partial(_held, arrays),
         )
         for variables, arrays in parts.values()
     ]
+
+
+def _held(arrays: dict[str, GribArray]) -> nullcontext[dict[str, GribArray]]:
+    return nullcontext(arrays)
 
 
 def _index(file: File, name: str, messages: Messages) -> _Index:

@@ -48,14 +48,14 @@ class Fields:
     def reference_times(self) -> Ints:
         """Seconds since 1970."""
         if self.edition == 1:
-            year = 100 * (self.number(IDENTITY, 25) - 1) + self.number(IDENTITY, 13)
+            year: Ints = 100 * (self.number(IDENTITY, 25) - 1) + self.number(IDENTITY, 13)
         else:
             year = self.number(IDENTITY, 13, 2)
         month, day, hour, minute = (self.number(IDENTITY, 13 + self.edition + i) for i in range(4))
         if ((month < 1) | (month > 12) | (day < 1) | (day > 31) | (hour > 24)).any():
             raise ValueError("a message has no valid date")
         days = (12 * (year - 1970) + month - 1).astype("M8[M]").astype("M8[D]").astype(np.int64)
-        return (days + day - 1) * 86400 + hour * 3600 + minute * 60
+        return np.asarray((days + day - 1) * 86400 + hour * 3600 + minute * 60)
 
     def kinds(self) -> Ints:
         """A number that is the same for fields whose headers differ in the date alone."""
@@ -80,17 +80,14 @@ class Fields:
             return self.content[start : start + _length(self.content.data, start)].tobytes()
         spans = ((int(one.at[0, s]), int(one.lengths(s)[0])) for s in range(IDENTITY, DATA + 1))
         body = b"".join(self.content[at : at + length].tobytes() for at, length in spans)
-        return (
-            self.content[start : start + 8].tobytes()
-            + (len(body) + 20).to_bytes(8)
-            + body
-            + b"7777"
-        )
+        heading = self.content[start : start + 8].tobytes() + (len(body) + 20).to_bytes(8)
+        return heading + body + b"7777"
 
 
 def message_starts(content: mmap.mmap) -> Ints:
     """Raises ValueError for bytes that belong to no whole message, as they may be lost data."""
-    starts, end = [], 0
+    starts: list[int] = []
+    end = 0
     while True:
         start = content.find(b"GRIB", end)
         if start != end:

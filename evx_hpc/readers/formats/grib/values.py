@@ -51,9 +51,8 @@ class GribArray:
             editions = content[starts.ravel()[held] + 7]
             for edition in np.unique(editions):
                 own = held[editions == edition]
-                for batch in np.array_split(
-                    own, min(own.size, own.size * size // _BATCH_POINTS + 1)
-                ):
+                most = max(1, _BATCH_POINTS // size)
+                for batch in np.split(own, range(most, own.size, most)):
                     messages, which = np.unique(starts.ravel()[batch], return_inverse=True)
                     fields = Fields.of_messages(content, messages)
                     first = np.searchsorted(fields.at[:, START], messages)[which]
@@ -68,14 +67,14 @@ def read_fields(fields: Fields, size: int, points: Ints, name: str) -> Floats:
     """(fields, points), for fields of `size` points."""
     values = np.full((len(fields), points.size), np.nan, np.float32)
     widths, is_simple, has_bitmap = _packings(fields)
-    for index in np.flatnonzero(~is_simple):
-        with decoded(fields.message(int(index)), name) as message:
+    for other in np.flatnonzero(~is_simple).tolist():
+        with decoded(fields.message(other), name) as message:
             whole = message.values()
         if whole.size != size:
             raise ValueError("a field does not fit its grid")
-        values[index] = whole[points]
+        values[other] = whole[points]
     layouts = 2 * widths + has_bitmap
-    for layout in np.unique(layouts[is_simple]):
+    for layout in np.unique(layouts[is_simple]).tolist():
         same = np.flatnonzero(is_simple & (layouts == layout))
         bitmaps = np.full((1, -(-size // 8)), 255, np.uint8)
         if layout % 2:
@@ -89,9 +88,7 @@ def read_fields(fields: Fields, size: int, points: Ints, name: str) -> Floats:
             if (known := present[points]).any():
                 places = np.cumsum(present)[points[known]] - 1
                 some = np.full((index.size, points.size), np.nan, np.float32)
-                some[:, known] = _unpack(
-                    fields.take(index), int(layout // 2), places, present.sum()
-                )
+                some[:, known] = _unpack(fields.take(index), layout // 2, places, present.sum())
                 values[index] = some
     return values
 
@@ -124,7 +121,7 @@ def _unpack(fields: Fields, width: int, places: Ints, count: int) -> Floats:
     first, shift = np.divmod(places * width, 8)
     low, span = int(first.min()), (int(shift.max()) + width + 7) // 8
     data = rows(fields.content, fields.at[:, DATA] + heading + low, int(first.max()) - low + span)
-    packed = data[:, first - low].astype(np.uint32 if span <= 4 else np.uint64)
+    packed: NDArray[Any] = data[:, first - low].astype(np.uint32 if span <= 4 else np.uint64)
     for offset in range(1, span):
         packed <<= 8
         packed |= data[:, first - low + offset]
