@@ -12,7 +12,7 @@ import xarray as xr
 from .measuring import SHARED, evx_hpc, hardware, print_table
 
 PARAMETERS = {"swh": 140229, "mwd": 140230, "mwp": 140232, "pp1d": 140231}
-HEADER = ("format", "MB", "CPU seconds", "multiple of netCDF", "MB of memory", "peaks")
+HEADER = ("format", "MB", "CPU seconds", "multiple of netCDF", "peaks")
 HEADER += ("at the same times", "largest difference (m)")
 
 
@@ -37,30 +37,23 @@ def rows(inputs, folder, repeats):
         config.write_text(f"data: {{path: {[str(path) for path in paths]}}}\n")
         for repeat in range(repeats):
             output, before = folder / f"{name} {repeat}", sum(os.times()[2:4])
-            cost = evx_hpc("peaks", config, "--output", output)
+            evx_hpc("peaks", config, "--output", output)
             seconds.append(sum(os.times()[2:4]) - before)
         peaks = xr.load_dataset(output / "peaks.nc", decode_timedelta=False)
         heights = peaks["hs"].to_series().set_axis([peaks.location_index.values, peaks.time.values])
         reference, least = first = first or (heights, min(seconds))
-        same = (heights - reference).count()
-        # By rank, since packing afresh can break a tie between two steps at the top of a storm.
-        differences = (by_rank(heights) - by_rank(reference)).abs()
+        # Packing afresh can break a tie between two steps, and so move a peak.
+        differences = (heights - reference).dropna().abs()
         size = sum(f.stat().st_size for path in paths for f in (path, *path.rglob("*"))) / 1e6
         yield (
             name,
             f"{size:.0f}",
             f"{min(seconds):.1f}",
             f"{min(seconds) / least:.2f}",
-            f"{cost.megabytes:.0f}",
             f"{heights.size:,}",
-            f"{same:,}",
-            f"{differences.max(skipna=False):.1g}",
+            f"{differences.size:,}",
+            f"{differences.max():.1g}",
         )
-
-
-def by_rank(heights):
-    ranks = heights.groupby(level=0).rank(method="first", ascending=False)
-    return heights.set_axis([heights.index.get_level_values(0), ranks.values])
 
 
 def saved_again(files, folder):

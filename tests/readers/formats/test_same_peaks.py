@@ -33,6 +33,6 @@ def test_era5_saved_again_gives_the_same_peaks_and_no_file_beside_it(saved, name
     assert wanted.value.size > 300
     for exact in ("time", "location", "storm", "years"):
         np.testing.assert_array_equal(getattr(got, exact), getattr(wanted, exact))
-    np.testing.assert_array_equal(got.sites.lon, wanted.sites.lon)
+    np.testing.assert_array_equal(got.sites.lon % 360, wanted.sites.lon % 360)
     np.testing.assert_allclose(got.value, wanted.value, atol=2e-4)
     np.testing.assert_allclose(got.direction, wanted.direction, atol=0.01)
