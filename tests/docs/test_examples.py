@@ -23,7 +23,7 @@ NOT_RUN = {
     "module load": "needs a site's modules",
     "mpiexec -n 2 ~/evx/": "needs that installation",
     "scripts/slurm-cluster": "is how the `slurm` fixture starts, uses and stops its cluster",
-    "from pathlib import Path\n\nimport cdsapi": "needs an account",
+    "from itertools import product\nfrom pathlib import Path\n\nimport cdsapi": "needs an account",
     "files -> Peaks": "is a diagram",
     "Peaks      Done.": "is output, which tests/cli/test_status.py covers",
 }
