@@ -2,7 +2,8 @@
 
 Read `reading`, then `data_files`. `formats` opens a file as named variables, `layout` brings them
 along time and fixed positions, `variables` finds their roles and converts them, and `peaks`,
-`series` or `events` arranges them, with the help of `selection` and `depth`.
+`series` or `events` arranges them, with the help of `selection`, `depth` and `bathymetry`.
+`classifying` adds the peaks' populations, with `best_tracks`, and the covariate of a trend.
 """
 
 from evx_hpc.readers.reading import chosen_variables, data_from_memory, open_data

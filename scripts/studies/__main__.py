@@ -3,7 +3,8 @@ import importlib
 import os
 
 STUDIES = ("speed", "calibration", "holdout", "records", "picking", "scaling", "checks")
-STUDIES += ("conditional", "max_stable", "gamma_gp", "forms", "steadiness", "climate", "contours")
+STUDIES += ("conditional", "max_stable", "gamma_gp", "forms", "steadiness", "containers")
+STUDIES += ("climate", "contours", "waves")
 
 parser = argparse.ArgumentParser(prog="scripts/benchmark", description="Measure evx-hpc.")
 parser.add_argument("study", nargs="?", default="speed", choices=STUDIES)
