@@ -18,7 +18,7 @@ from evx_hpc.marginal.waves.heights import WAVES
 def directional_criteria(
     model: FittedModel, request: Request, locations: Ints
 ) -> dict[str, Floats]:
-    """The `level`, each sector's own return `period` at it, and any `hmax` and `crest` of that period.
+    """The `level`, each sector's own return `period`, and any `hmax` and `crest` of that period.
 
     There are none unless the sectors tile the circle. Each is (locations, sectors, seasons,
     periods), and NaN for the whole circle or a rare sector.

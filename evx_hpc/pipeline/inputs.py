@@ -57,7 +57,7 @@ class Inputs:
         wanted = self.fingerprint
         for path in (self._folder.peaks, self._folder.new_peaks):
             stored = provenance_of(path)
-            # The peaks of format 1 were not screened and have no histories, so a new fit needs more.
+            # The peaks of format 1 were not screened and have no histories, which a new fit needs.
             outdated = stored and stored.predates_local and self._config.asks_for_local
             if stored and stored.input_fingerprint == wanted and not outdated:
                 return path

@@ -121,7 +121,9 @@ def _any_table(path: Path) -> tuple[Floats, Floats, Floats]:
     data, messages = Data(path=[str(path)]), Messages()
     source = open_file(path, path.name, messages)
     with source.dataset:
-        if all(np.ndim(source.dataset.get(name)) == 2 for name in ("time", "lon", "lat")):
+        if {"time", "lon", "lat"} <= {
+            n for n, v in source.dataset.variables.items() if v.ndim == 2
+        }:
             return _ibtracs_arrays(path)
         finder = RoleFinder(source.name, labels_of(source), data, messages)
         roles = finder.coordinates(source, "time", "lon", "lat")

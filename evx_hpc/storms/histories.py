@@ -46,7 +46,7 @@ def histories_of(
 ) -> Histories:
     """`members` lists every storm's runs in turn, with the number that each has.
 
-    `peaks` is each storm's location and value, and `large` the (locations,) least peak that is kept.
+    `peaks` is each storm's location and value, and `large` the (locations,) least peak to keep.
     """
     (member, run_count), (location, value) = members, peaks
     storm = np.repeat(np.arange(value.size, dtype=np.int32), run_count)

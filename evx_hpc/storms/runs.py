@@ -126,11 +126,11 @@ def _runs_in(stretch: Stretch, tile: Tile, part: slice, value: Floats, rules: _R
         at_edge = (np.diff(own, prepend=-1) != 0) | (np.diff(own, append=-1) != 0)
         large = at_edge | (runs["value"] > rules.level.highest[locations][own])
         run = np.repeat(np.arange(starts.size), np.diff(starts, append=height.size))
-        kept, runs["states"] = histories.candidate_states(run, height, runs["value"], large)
+        state, runs["states"] = histories.candidate_states(run, height, runs["value"], large)
         name, ratio = rules.period
-        period = stretch.extras[name][within[kept], part.start + column[kept]] / ratio
-        angle = None if direction is None else direction[kept]
-        runs |= histories.packed_states(height[kept], period, angle, rules.step[row[kept]])
+        period = stretch.extras[name][within[state], part.start + column[state]] / ratio
+        angle = None if direction is None else direction[state]
+        runs |= histories.packed_states(height[state], period, angle, rules.step[row[state]])
     return runs | _visits(starts, height, rules.month[row], direction)
 
 

@@ -187,7 +187,7 @@ QUANTILES = np.array([0.5, 0.9, 0.98, 0.99])
 
 
 def one_fold(table, fold):
-    """For each held-out maximum: its year, our check losses, the plain ones, and both log scores."""
+    """For each held-out maximum: its year, both fits' check losses, and both log scores."""
     held = table["year"] % 5 == fold
     data = {"kind": "maxima", "variables": {"response": "max_sea_level"}}
     fitted = evx_hpc.fit(table[~held], data=data, bootstrap={"resamples": 0}).parameters()

@@ -142,7 +142,7 @@ def population_levels(
     for level, own in zip(levels, model.populations, strict=True):
         if (present := np.isin(reported, own.observed)).any():
             level[present] = return_values(own, alone, None, mapper, reported[present]).level
-    return np.minimum(np.moveaxis(levels, 0, -1), together[..., None])
+    return np.asarray(np.minimum(np.moveaxis(levels, 0, -1), together[..., None]))
 
 
 def _at_locations(

@@ -1,6 +1,6 @@
 """Exceedance curves of single waves and crests, from those of the storm peaks.
 
-With P(h | x) the chance that a storm of peak x has a wave above h, the storms with such a wave number
+With P(h | x) the chance that a storm of peak x has a wave above h, such storms number
 
     N_wave(h) = integral of N(x) dP(h | x)
 
@@ -117,11 +117,10 @@ def waves_in_words(model: FittedModel) -> str:
         return none + "no wave period was found in the series. Name one Tp, Te, Tm01 or Tz."
     observed = model.observed
     unknown = np.count_nonzero(np.isinf(wave_depths(peaks, observed)))
-    where = f" at {unknown:,} of the locations" * (unknown < observed.size)
-    with_period = np.repeat(np.arange(peaks.value.size), peaks.histories.count)[
-        peaks.histories.period > 0
-    ]
-    storms = np.bincount(peaks.location[np.unique(with_period)], minlength=len(peaks.sites))
+    where = f" at {unknown:,} of the locations" * bool(unknown < observed.size)
+    count, known = peaks.histories.count, peaks.histories.period > 0
+    with_period = np.unique(np.repeat(np.flatnonzero(count), count[count > 0])[known])
+    storms = np.bincount(peaks.location[with_period], minlength=len(peaks.sites))
     few = np.count_nonzero(storms[observed] < FEWEST_STORMS)
     return (
         "Wave and crest heights follow Forristall's laws over whole storms, and leave out tide and "

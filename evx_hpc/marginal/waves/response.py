@@ -56,9 +56,7 @@ def _chances(
             [w @ (x[:, None] >= levels) for w, x in zip(weight, largest, strict=True)]
         )
     if len(crossing) > 1 or size.min() < 0 or crossing[0].min() <= 0 or not size.any():
-        raise InputError(
-            "A Gaussian response is a pair: its deviation and its period, both positive."
-        )
+        raise InputError("A Gaussian response is a pair: a positive deviation and period.")
     levels = np.geomspace(max(size.max(axis=1).min(), 1e-3 * size.max()), 8 * size.max(), LEVELS)
     chance = np.empty((sizes.size, LEVELS))
     for row, (deviation, cycles) in enumerate(zip(size, states.seconds / crossing[0], strict=True)):

@@ -69,4 +69,5 @@ def waves_in(seconds: Floats, peak_period: Floats) -> Floats:
 def breaking_height(peak_period: Floats, depth: float) -> Floats:
     """Of the largest wave: the limit of Miche (1944), or that of the depth if it is lower."""
     k = wavenumber(OF_LARGEST_WAVE * peak_period, depth)
-    return np.minimum(0.142 * 2 * np.pi / k * np.tanh(k * min(depth, DEEPEST)), DEPTH_LIMIT * depth)
+    steepest = 0.142 * 2 * np.pi / k * np.tanh(k * min(depth, DEEPEST))
+    return np.asarray(np.minimum(steepest, DEPTH_LIMIT * depth))

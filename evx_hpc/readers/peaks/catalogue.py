@@ -108,7 +108,7 @@ def to_peaks(catalogue: Catalogue, parts: list[Fields], files: DataFiles) -> Pea
             "data.variables.response to another variable."
         )
     catalogue = _in_period(_in_area(catalogue, files), calendar, files)
-    exposure = np.ones(SEASON_SLOTS)  # annual maxima count their own years
+    exposure: Floats = np.ones(SEASON_SLOTS)  # annual maxima count their own years
     if data.kind != "maxima":
         exposure = record_exposure(catalogue.storm_times, parts, files)
     if any(role.startswith(SELECT) for role in catalogue.covariates):

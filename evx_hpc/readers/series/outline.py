@@ -78,8 +78,7 @@ def _roles_by_kind(outlines: list[Outline], files: DataFiles) -> dict[tuple[Labe
             k: replace(v, speed=only.speed) for k in kinds for v in k if v.name == only.name
         }
     roles = {k: {"response": label} | kinds[k].companions(label) for k, label in responses.items()}
-    for labels, found in roles.items():
-        found |= kinds[labels].wave_period(found["response"], found)
+    roles = {k: own | kinds[k].wave_period(own["response"], own) for k, own in roles.items()}
     leading = list(roles.values())
     others = [labels for labels in kinds if labels not in responses]
     apart = replace(every, labels=_union(others))

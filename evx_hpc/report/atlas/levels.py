@@ -145,7 +145,7 @@ def _bytes_each(levels: Levels, sets: int) -> int:
     floats: int = sets * (levels.level[0, 0, 0].size + levels.waves[0, 0, 0].size)
     floats += levels.curve[0].size + FEWEST_PEAKS
     counts_and_flags, position_years_and_regression = (4 + 2) * sets, 40
-    return 4 * floats + counts_and_flags + position_years_and_regression
+    return int(4 * floats + counts_and_flags + position_years_and_regression)
 
 
 def _thinned(sea: Ints, sites: Sites, stride: int, kept: int) -> Ints:
