@@ -33,11 +33,20 @@ def series(years, random):
     return pd.DataFrame({"time": time} | {name: each.ravel() for name, each in columns.items()})
 
 
+def storms_above(hs):
+    """A year, on average."""
+    return A_YEAR * np.clip(1 - (hs - 3) / 16, 0, 1) ** 10
+
+
+def wavenumber(period, depth):
+    deep = (2 * np.pi / period) ** 2 / 9.81
+    return newton(lambda k: k * np.tanh(k * depth) - deep, deep / np.tanh(deep * depth) ** 0.5)
+
+
 def laws(hs, period, depth):
     """The Weibull scales and powers of heights, in deep and in shallow water, and of crests."""
     mean_period, rms = 0.834766 * period, hs / 2**0.5
-    deep = (2 * np.pi / mean_period) ** 2 / 9.81
-    k = newton(lambda k: k * np.tanh(k * depth) - deep, deep / np.tanh(deep * depth) ** 0.5)
+    k = wavenumber(mean_period, depth)
     s, u = 2 * np.pi * hs / (9.81 * mean_period**2), np.minimum(hs / (k**2 * depth**3), 1)
     shallow = 2 / (1 - 0.7 * rms / depth)
     return [
@@ -52,7 +61,9 @@ def largest_waves(hs, period, seconds, depth, random):
     waves = seconds / (0.777683 * period)
     rarity = -np.log(-np.expm1(np.log(random.uniform(size=hs.shape)) / waves))
     deep, shallow, crest = (a * rarity ** (1 / b) for a, b in laws(hs, period, depth))
-    return np.minimum(deep, shallow), crest
+    k = wavenumber(0.9 * period, depth)
+    breaking = np.minimum(0.142 * 2 * np.pi / k * np.tanh(k * depth), 0.78 * depth)
+    return np.minimum(np.minimum(deep, shallow), breaking), np.minimum(crest, breaking)
 
 
 def true_levels(periods, depth, sectors=(), count=300_000):

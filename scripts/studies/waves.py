@@ -10,9 +10,12 @@ import pandas as pd
 import evx_hpc
 from evx_hpc.config import Config
 from evx_hpc.data.histories import OVER_PEAK_PERIOD
-from evx_hpc.data.sectors import OCTANTS
+from evx_hpc.data.sectors import ALL, OCTANTS
 from evx_hpc.data.series import Tile
+from evx_hpc.marginal.return_values.curves import Curves
+from evx_hpc.marginal.return_values.roots import interpolated_levels
 from evx_hpc.marginal.waves import short_term
+from evx_hpc.marginal.waves.heights import WaveCurves, unbroken
 from evx_hpc.readers import open_data
 
 from . import every_wave
@@ -63,6 +66,30 @@ def simulated(options):
             )
             rows.append((f"{depth:g} m", label, *cells))
     print_table(("depth", "level", "Hs: bias, RMSE, coverage", "hmax", "crest"), rows)
+
+
+def added(options):
+    """The error of the convolution alone, given the true curve of Hs: bias and RMSE, in %."""
+    seeds, rows = range(options.first_seed, options.first_seed + options.samples // 5), []
+    for depth in (1000.0, 30.0):
+        truth = every_wave.true_levels(PERIODS, depth)[1:, 0].T
+        error = 100 * (np.array([given_true_peaks(depth, seed) for seed in seeds]) / truth - 1)
+        bias, rmse = error.mean(axis=0), np.sqrt(np.mean(error**2, axis=0))
+        for period, *each in zip(PERIODS, bias, rmse, strict=True):
+            cells = (f"{b:+.1f}, {r:.1f}" for b, r in zip(*each, strict=True))
+            rows.append((f"{depth:g} m", f"{period:,g}", *cells))
+    print_table(("depth", "years", *NAMES[1:]), rows)
+
+
+def given_true_peaks(depth, seed):
+    """(periods, 2) from the histories of one record."""
+    table = every_wave.series(30, np.random.default_rng(seed))
+    settings = {"data": {"depth": depth, "screen": False}, "bootstrap": {"resamples": 0}}
+    model, here = evx_hpc.fit(table, covariates={}, **settings)._stored.model, np.array([0])
+    levels, rates = Curves(model, here, (ALL,), (ALL,), False).levels, 1 / np.array(PERIODS)
+    true = every_wave.storms_above(levels)[None, None].astype(np.float32)
+    waves = WaveCurves.of(model, here, (ALL,), levels).levels(true, rates)
+    return unbroken(model, here, waves, interpolated_levels(levels, true, rates))[0, 0, 0]
 
 
 def one_record(depth, seed):
@@ -135,10 +162,13 @@ def sydney(options):
 def sydney_ratios(shared):
     """The buoy gives H1/3, which is 0.9434 of Hm0 under this law, from records of 34 minutes."""
     files = sorted((shared / "data/nsw-waverider").glob("SYDDOW*.zip"))
-    parts = (pd.read_csv(file, skiprows=10, header=None, usecols=range(4)) for file in files)
+    parts = (
+        pd.read_csv(file, skiprows=10, header=None, usecols=range(4), skipinitialspace=True)
+        for file in files
+    )
     table = pd.concat(parts).set_axis(["time", "hs", "hmax", "tz"], axis=1)
     table["time"] = pd.to_datetime(table["time"].str.strip(), format="%d-%b-%Y %H:%M")
-    table = table.drop_duplicates("time").sort_values("time").query("hs > 3")
+    table = table.drop_duplicates("time").sort_values("time").query("hs > 3").dropna()
     levels, ratios = np.linspace(4, 22, 900)[:, None], []
     for _, storm in table.groupby((table["time"].diff() > pd.Timedelta(hours=24)).cumsum()):
         if storm["hs"].max() >= 4:
@@ -152,4 +182,10 @@ def sydney_ratios(shared):
     return np.array(ratios)
 
 
-PARTS = {"simulated": simulated, "nora10": nora10, "records": records, "sydney": sydney}
+PARTS = {
+    "simulated": simulated,
+    "added": added,
+    "nora10": nora10,
+    "records": records,
+    "sydney": sydney,
+}

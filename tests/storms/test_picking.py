@@ -135,3 +135,29 @@ def test_an_ocean_that_is_never_calm_is_cut_between_its_systems():
 def test_under_a_year_of_observation_is_too_short(kept):
     with pytest.raises(InputError, match="too short"):
         picked(hindcast(3)[0].rows(kept))
+
+
+@pytest.mark.parametrize("tiling", [(1, 1), (61, 2)])
+def test_the_largest_storms_keep_their_higher_sea_states_however_it_is_tiled(ragged, tiling):
+    peaks = picked(replace(ragged, tiling=tiling, period=("tp", 0.8)))
+    above = ragged.value > storm_level(ragged)
+    for location in range(3):
+        value, rows = ragged.value[:, location], np.flatnonzero(above[:, location])
+        storms = np.split(rows, 1 + np.flatnonzero(np.diff(ragged.time[rows]) > 1.001))
+        ours = np.flatnonzero(peaks.location == location)
+        kept = peaks.histories.count[ours] > 0
+        assert 12 <= kept.sum() <= 30
+        assert peaks.value[ours[kept]].min() >= peaks.value[ours[~kept]].max()
+        high = [
+            s[value[s] >= 0.65 * value[s].max()] for s, k in zip(storms, kept, strict=True) if k
+        ]
+        index, states = peaks.histories.of_peaks(ours)
+        rows = np.concatenate(high)
+        np.testing.assert_allclose(
+            states.fraction * peaks.value[index][states.storm], value[rows], 1e-3
+        )
+        np.testing.assert_allclose(states.peak_period, 2 * value[rows] / 0.8, atol=0.006)
+        np.testing.assert_array_equal(
+            states.direction, np.rint(ragged.direction[rows, location]) % 360
+        )
+        assert (states.seconds == 10_800).all()

@@ -26,6 +26,8 @@ WAVES: dict[str, tuple[Laws, float]] = {  # with about how many times Hs each is
     "hmax": (short_term.height_laws, 1.9),
     "crest": (short_term.crest_laws, 1.15),
 }
+LONG_PERIOD = 1.2  # times the usual: the longer seas break higher, and so set the limit
+LOWER, LOG_RARITY = 0.93, 2.3  # a sea state beside the peak, and log q of a storm's largest wave
 CURVATURE = 0.8  # exp(-q (r^-b - 1)) is close to r^(b (q + this)), for r a little under 1
 
 
@@ -58,7 +60,7 @@ class WaveCurves:
         return cls(heights, kernel, np.array(known, int))
 
     def levels(self, table: Floats, rates: Floats) -> Floats:
-        """(locations, sectors, seasons, rates, 2), from a table of N. Waves do not break here."""
+        """(locations, sectors, seasons, rates, 2), from a table of N."""
         found = np.full((*table.shape[:-1], rates.size, 2), np.nan, np.float32)
         for kind, (heights, kernel) in enumerate(zip(self.heights, self.kernel, strict=True)):
             own = interpolated_levels(heights, np.maximum(table @ kernel, 0), rates)
@@ -72,14 +74,28 @@ def storm_chance(
     """(sectors, sizes, heights) P(h | x) = 1 - exp(-waves exp(-(h / scale)^power))."""
     log_height = np.log(np.maximum(heights, 1e-3), dtype=np.float32)
     rarity = steepest = np.zeros(1, np.float32)
-    for law in laws(np.broadcast_to(hs, shapes.peak_period.shape), shapes.peak_period, depth):
-        scale, power = (each[..., None].astype(np.float32) for each in law)
+    hs, period = np.broadcast_arrays(hs, shapes.peak_period)
+    lower = laws(LOWER * hs, LOWER**0.5 * period, depth)
+    for law, (lower_scale, lower_power) in zip(laws(hs, period, depth), lower, strict=True):
+        # In shallow water a wave is not in proportion to Hs, but goes as this power of it.
+        change = np.log(lower_scale / law[0]) + LOG_RARITY * (1 / lower_power - 1 / law[1])
+        parts = (*law, law[1] * change / np.log(LOWER))
+        scale, power, of_hs = (each[..., None].astype(np.float32) for each in parts)
         own = np.exp(np.clip(power * (log_height - np.log(scale)), -10, 4))
-        rarity, steepest = np.maximum(rarity, own), np.where(own > rarity, power, steepest)
+        rarity, steepest = np.maximum(rarity, own), np.where(own > rarity, of_hs, steepest)
     seconds = shapes.seconds(steepest * (rarity + np.float32(CURVATURE)))
     waves = short_term.waves_in(seconds, shapes.peak_period[..., None].astype(np.float32))
     expected = np.minimum(waves * np.exp(-np.minimum(rarity, 35)), 30) * (rarity < 35)
-    return np.asarray(np.where(expected < 0.01, expected, 1 - np.exp(-expected)))
+    chance = np.where(expected < 0.01, expected, 1 - np.exp(-expected))
+    return np.asarray(chance * _share_unbroken(shapes, depth, heights))
+
+
+def _share_unbroken(shapes: StormShapes, depth: float, heights: Floats) -> Floats:
+    """(sectors, sizes, heights) of the storms, whose log periods are taken to be spread evenly."""
+    periods = shapes.peak_period * np.exp(np.multiply.outer([-1, 1], 3**0.5 * shapes.spread))
+    low, high = short_term.breaking_height(periods, depth)[..., None].astype(np.float32)
+    width = np.maximum(high - low, high / 20)  # a sheer end would fall between the table's levels
+    return np.asarray(np.clip((low + width - heights.astype(np.float32)) / width, 0, 1))
 
 
 def peak_periods(model: FittedModel, locations: Ints, hs: Floats) -> Floats:
@@ -93,8 +109,9 @@ def peak_periods(model: FittedModel, locations: Ints, hs: Floats) -> Floats:
 
 
 def unbroken(model: FittedModel, locations: Ints, waves: Floats, hs: Floats) -> Floats:
-    """(locations, ..., 2) waves, cut to the height at which those of these sea states break."""
-    periods, depths = peak_periods(model, locations, hs), wave_depths(model.peaks, locations)
+    """(locations, ..., 2) waves, cut exactly to the highest that these sea states can hold."""
+    periods = LONG_PERIOD * peak_periods(model, locations, hs)
+    depths = wave_depths(model.peaks, locations)
     limit = np.array(
         [short_term.breaking_height(*each) for each in zip(periods, depths, strict=True)]
     )

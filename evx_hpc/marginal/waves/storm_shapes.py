@@ -68,12 +68,13 @@ class StormShapes:
 
     peak_period: Floats
     log_seconds: tuple[Floats, Floats]  # for which it would have to last, at each of POWERS
+    spread: Floats  # the deviation of its log period from storm to storm
 
     @classmethod
     def of(cls, storms: ObservedStorms, sectors: tuple[Arc, ...], sizes: Floats) -> Self:
         """A storm's size in a sector is its highest Hs there."""
         states, starts = storms.states, starts_of(storms.states.storm)
-        shapes = np.empty((3, len(sectors), sizes.size))
+        shapes = np.empty((4, len(sectors), sizes.size))
         held = membership(states.direction, sectors, states.storm.size)
         for shape, inside in zip(shapes.swapaxes(0, 1), held, strict=True):
             top = np.maximum.reduceat(states.fraction * inside, starts)
@@ -86,8 +87,11 @@ class StormShapes:
             root = np.add.reduceat(weighted[0] * storms.root_period, starts)[used] / low
             weight = similarity((storms.peak * top)[used], sizes)
             shape[0] = np.sqrt(sizes / (weight @ root**-2))
-            shape[1:] = np.log(np.array([low, high]) ** LONG_STORMS @ weight.T) / LONG_STORMS
-        return cls(shapes[0], (shapes[1], shapes[2]))
+            shape[1:3] = np.log(np.array([low, high]) ** LONG_STORMS @ weight.T) / LONG_STORMS
+            shape[3] = np.sqrt(
+                np.maximum(weight @ np.log(root) ** 2 - (weight @ np.log(root)) ** 2, 1e-6)
+            )
+        return cls(shapes[0], (shapes[1], shapes[2]), shapes[3])
 
     def seconds(self, power: Floats) -> Floats:
         """(sectors, sizes, ...) where a state's part in the chance goes as this power of its Hs."""
