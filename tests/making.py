@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from evx_hpc.config.schema import FitSettings
+from evx_hpc.config.fit import FitSettings
 from evx_hpc.data.peaks import SEASON_SLOTS, Peaks
 from evx_hpc.data.sites import Sites
 from evx_hpc.marginal.fitting.main_fit import fit_model

@@ -5,7 +5,15 @@ import shlex
 from collections.abc import Callable
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, WrapValidator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    WrapValidator,
+)
 
 Positive = Annotated[float, Field(gt=0)]
 Period = Annotated[float, Field(gt=0, le=1e7)]
@@ -106,3 +114,11 @@ Words = Annotated[list[Line], _Split]
 TimeLimit = Annotated[str, AfterValidator(_is_time_limit)]
 Memory = Annotated[str, AfterValidator(_is_memory)]
 FreeOption = Annotated[Line, AfterValidator(_is_free_option)]
+
+
+class Section(BaseModel):
+    """A group of keys. Unknown ones are refused."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True
+    )

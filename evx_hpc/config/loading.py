@@ -9,7 +9,8 @@ from typing import Any, TypeVar, get_args
 import yaml
 from pydantic import BaseModel, ValidationError
 
-from evx_hpc.config.schema import Config, Covariates, StagePenalties
+from evx_hpc.config.fit import Covariates, StagePenalties
+from evx_hpc.config.schema import Config
 from evx_hpc.errors import InputError, suggestion
 from evx_hpc.text import decode
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from evx_hpc.arrays import Floats, Ints
-from evx_hpc.config.schema import Config, Threshold
+from evx_hpc.config.fit import Threshold
+from evx_hpc.config.schema import Config
 from evx_hpc.data.peaks import Peaks
 from evx_hpc.data.sectors import ALL
 from evx_hpc.errors import RunError

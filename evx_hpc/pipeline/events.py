@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from evx_hpc.config import Config
-from evx_hpc.config.schema import Dependence, FitSettings
+from evx_hpc.config.fit import FitSettings
+from evx_hpc.config.schema import Dependence
 from evx_hpc.data.peaks import Response
 from evx_hpc.dependence.events.events import Events
 from evx_hpc.dependence.events.from_peaks import BasinEvents

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from evx_hpc.config import Config
-from evx_hpc.config.schema import FitSettings
+from evx_hpc.config.fit import FitSettings
 from evx_hpc.data.peaks import Peaks
 from evx_hpc.errors import InputError
 from evx_hpc.parallel import Farm

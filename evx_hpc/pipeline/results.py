@@ -10,7 +10,8 @@ from pathlib import Path
 import xarray as xr
 
 from evx_hpc.config import Config
-from evx_hpc.config.schema import FitSettings, ReturnValues
+from evx_hpc.config.fit import FitSettings
+from evx_hpc.config.schema import ReturnValues
 from evx_hpc.marginal.intervals.ensemble import Uncertainty, parameter_bounds
 from evx_hpc.marginal.quality import location_quality
 from evx_hpc.marginal.return_values.levels import Request, population_levels, return_values

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from evx_hpc.arrays import Bools, Floats
-from evx_hpc.config.schema import OTHER, Config, Population, label_name
+from evx_hpc.config.data import OTHER, Population, label_name
+from evx_hpc.config.schema import Config
 from evx_hpc.data.calendar import date_of, months_since_1970
 from evx_hpc.data.peaks import Peaks
 from evx_hpc.data.sectors import season_named, sector_named

@@ -7,7 +7,7 @@ import cftime
 import numpy as np
 
 from evx_hpc.arrays import Bools, Floats, Ints
-from evx_hpc.config.schema import Area, Calibration, Data
+from evx_hpc.config.data import Area, Calibration, Data
 from evx_hpc.data.calendar import EPOCH, date_of
 from evx_hpc.data.sites import SAME_PLACE, Sites, continuous_longitudes
 from evx_hpc.errors import InputError

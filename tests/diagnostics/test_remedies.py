@@ -1,6 +1,6 @@
 import pytest
 
-from evx_hpc.config.schema import FitSettings
+from evx_hpc.config.fit import FitSettings
 from evx_hpc.diagnostics.verdict import for_failure, for_misfit
 from evx_hpc.marginal.covariates.binning import choose_domain
 from tests.diagnostics.cases import basin

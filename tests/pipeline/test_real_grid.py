@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from evx_hpc.config.schema import FitSettings
+from evx_hpc.config.fit import FitSettings
 from evx_hpc.marginal.covariates.binning import choose_domain
 from evx_hpc.marginal.covariates.sample import Sample
 from evx_hpc.marginal.likelihoods.threshold import ThresholdStage

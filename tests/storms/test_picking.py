@@ -156,7 +156,8 @@ def test_the_largest_storms_keep_their_higher_sea_states_however_it_is_tiled(rag
         np.testing.assert_allclose(
             states.fraction * peaks.value[index][states.storm], value[rows], 1e-3
         )
-        np.testing.assert_allclose(states.peak_period, 2 * value[rows] / 0.8, atol=0.006)
+        period = np.where(value[rows] < 14, 2 * value[rows] / 0.8, np.nan)  # 35 s is a missing code
+        np.testing.assert_allclose(states.peak_period, period, atol=0.006)
         np.testing.assert_array_equal(
             states.direction, np.rint(ragged.direction[rows, location]) % 360
         )

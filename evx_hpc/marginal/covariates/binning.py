@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from evx_hpc.arrays import Floats, Ints
-from evx_hpc.config.schema import Covariate, Covariates, CrossValidation, FitSettings, Form
+from evx_hpc.config.fit import Covariate, Covariates, CrossValidation, FitSettings, Form
 from evx_hpc.data.peaks import Peaks
 from evx_hpc.data.sectors import slot_centres
 from evx_hpc.data.sites import Sites

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from evx_hpc.config.schema import FitSettings
+from evx_hpc.config.fit import FitSettings
 from evx_hpc.data.peaks import Peaks, check_length
 from evx_hpc.data.yearly import YearlyCovariate
 from evx_hpc.errors import InputError

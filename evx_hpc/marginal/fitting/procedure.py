@@ -28,7 +28,7 @@ from evx_hpc.smoothing.solver import Status
 from evx_hpc.tasks import Mapper
 
 if TYPE_CHECKING:  # a worker has no need of pydantic
-    from evx_hpc.config.schema import FitSettings
+    from evx_hpc.config.fit import FitSettings
 
 
 UPPER = 0.99

@@ -18,7 +18,8 @@ def months_of(peaks: Peaks, index: Ints | slice = slice(None)) -> Floats:
     """Whole months since the start of the year 0, for some peaks; NaN where one has no date."""
     if peaks.time is None:
         return np.full_like(peaks.value[index], np.nan)
-    return np.floor(months_since_1970(peaks.time[index], peaks.calendar) + 12 * 1970 + 1e-9)
+    months = months_since_1970(peaks.time[index], peaks.calendar)
+    return np.asarray(np.floor(months + 1e-9) + 12 * 1970)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from evx_hpc.arrays import Bools
-from evx_hpc.config.schema import Calibration, Data
+from evx_hpc.config.data import Calibration, Data
 from evx_hpc.data.histories import OVER_PEAK_PERIOD, period_name
 from evx_hpc.data.series import Series, Tile
 from evx_hpc.errors import InputError

@@ -7,7 +7,7 @@ import cftime
 import numpy as np
 
 from evx_hpc.arrays import Bools, Floats, Ints
-from evx_hpc.config.schema import Calibration
+from evx_hpc.config.data import Calibration
 from evx_hpc.data.calendar import EPOCH
 from evx_hpc.data.series import Series, Stretch, Tile
 from evx_hpc.readers.formats.source import Messages

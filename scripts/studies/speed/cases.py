@@ -6,7 +6,7 @@ import statistics
 import time
 from dataclasses import dataclass
 
-from evx_hpc.config.schema import FitSettings
+from evx_hpc.config.fit import FitSettings
 from evx_hpc.marginal.covariates.binning import choose_domain
 from evx_hpc.marginal.fitting.procedure import Procedure
 from evx_hpc.marginal.likelihoods.threshold import Ties

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.stats import genpareto
 
 import evx_hpc
-from evx_hpc.config.schema import FitSettings
+from evx_hpc.config.fit import FitSettings
 from evx_hpc.marginal.fitting.procedure import Search
 from evx_hpc.marginal.likelihoods.rate import RateStage
 from evx_hpc.synthetic.climate import TRACKS, Basin, wrapped_density

@@ -1,6 +1,6 @@
 import pytest
 
-from evx_hpc.config.schema import FitSettings
+from evx_hpc.config.fit import FitSettings
 from evx_hpc.errors import InputError
 from evx_hpc.marginal.covariates.binning import check_settings_alone
 from evx_hpc.synthetic.climate import Basin

@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 import evx_hpc
-from evx_hpc.config.schema import FitSettings
+from evx_hpc.config.fit import FitSettings
 from evx_hpc.marginal.covariates import sample as sample_module
 from evx_hpc.marginal.covariates.binning import choose_domain
 from evx_hpc.marginal.covariates.sample import Sample, bin_exposure

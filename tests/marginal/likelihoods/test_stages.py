@@ -8,7 +8,7 @@ from scipy.linalg import block_diag
 from scipy.optimize import minimize
 from scipy.stats import genpareto
 
-from evx_hpc.config.schema import FitSettings
+from evx_hpc.config.fit import FitSettings
 from evx_hpc.marginal.covariates.binning import choose_domain
 from evx_hpc.marginal.covariates.sample import Sample, bin_exposure
 from evx_hpc.marginal.likelihoods.gp import GPStage, penalty_centre
