@@ -24,7 +24,7 @@ NOT_RUN = {
     "mpiexec -n 2 ~/evx/": "needs that installation",
     "scripts/slurm-cluster": "is how the `slurm` fixture starts, uses and stops its cluster",
     "from itertools import product\nfrom pathlib import Path\n\nimport cdsapi": "needs an account",
-    "files -> Peaks": "is a diagram",
+    "            readers            storms": "is a diagram",
     "Peaks      Done.": "is output, which tests/cli/test_status.py covers",
 }
 SMALLER = {

@@ -77,7 +77,7 @@ def _checked(answer: Any, hs: Floats) -> Floats:
         ) from None
     if not np.isfinite(values).all():
         raise InputError(
-            f"The response is not a number where Hs is {hs[~np.isfinite(values)][0]:.3g} m. Give it "
-            "a value for every sea state; a direction that the data lack is NaN."
+            f"The response is not a number where Hs is {hs[~np.isfinite(values)][0]:.3g} m. Give "
+            "it a value for every sea state; a direction that the data lack is NaN."
         )
     return values
