@@ -116,13 +116,13 @@ def waves_in_words(model: FittedModel) -> str:
             return none + f"'{peaks.response.name}' is not known to be in metres."
         return none + "no wave period was found in the series. Name one Tp, Te, Tm01 or Tz."
     observed = model.observed
-    unknown = np.count_nonzero(np.isinf(wave_depths(peaks, observed)))
+    unknown = int(np.count_nonzero(np.isinf(wave_depths(peaks, observed))))
     where = f" at {unknown:,} of the locations" * (unknown < observed.size)
     with_period = np.repeat(np.arange(peaks.value.size), peaks.histories.count)[
         peaks.histories.period > 0
     ]
     storms = np.bincount(peaks.location[np.unique(with_period)], minlength=len(peaks.sites))
-    few = np.count_nonzero(storms[observed] < FEWEST_STORMS)
+    few = int(np.count_nonzero(storms[observed] < FEWEST_STORMS))
     return (
         "Wave and crest heights follow Forristall's laws over whole storms, and leave out tide and "
         "surge."
