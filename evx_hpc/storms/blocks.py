@@ -50,7 +50,7 @@ def storms_in_blocks(runs: Columns, time: Floats, reach: Ints, source: str) -> P
 
 
 def visits_of(storms: PickedStorms, runs: Columns) -> Visits:
-    """The visits of each storm's runs, with heights as fractions of its peak."""
+    """Each storm's highest value in each slot that it visits, as a fraction of its peak."""
     offset = np.cumsum(runs["visits"], dtype=np.int64) - runs["visits"]
     counts = np.add.reduceat(
         runs["visits"][storms.members[spans(storms.start, storms.count)]],
@@ -63,11 +63,24 @@ def visits_of(storms: PickedStorms, runs: Columns) -> Visits:
         members = storms.members[spans(storms.start[part], storms.count[part])]
         index = spans(offset[members], runs["visits"][members])
         peak = np.repeat(np.maximum(runs["value"][storms.peak[part]], 1e-30), counts[part])
-        place = slice(written, written + index.size)
-        slot[place] = runs["visit slot"].take(index)
-        fraction[place] = np.rint(runs["visit height"].take(index) / peak * Visits.WHOLE)
+        slots = runs["visit slot"].take(index)
+        fractions = np.rint(runs["visit height"].take(index) / peak * Visits.WHOLE)
+        if members.size > counts[part].size:
+            counts[part], slots, fractions = _once_each(counts[part], slots, fractions)
+        place = slice(written, written + slots.size)
+        slot[place], fraction[place] = slots, fractions
         written = place.stop
-    return Visits(counts.astype(np.int16), slot, fraction)
+    return Visits(counts.astype(np.int16), slot[:written], fraction[:written])
+
+
+def _once_each(counts: Ints, slot: Ints, fraction: Floats) -> tuple[Ints, Ints, Ints]:
+    """A storm that the edge of a tile cut has visited some slots in each of its runs."""
+    storm = np.repeat(np.arange(counts.size, dtype=np.int64), counts)
+    packed = (storm << 32) | (slot.astype(np.int64) << 16) | fraction.astype(np.int64)
+    packed.sort(kind="stable")  # which is quick where most are in order already
+    highest = packed[np.flatnonzero(np.diff(packed >> 16, append=-1))]
+    kept = np.bincount(highest >> 32, minlength=counts.size)
+    return kept, (highest >> 16) & 0xFFFF, highest & 0xFFFF
 
 
 def _blocks(first: Ints, last: Ints, peak: Ints, time: Floats, reach: Ints) -> Ints:

@@ -61,7 +61,10 @@ def test_picking_equals_a_plain_loop_however_the_series_is_tiled(ragged, tiling)
                 slot = int(month[row]) * (VISIT_DIRECTIONS + 1) + int(heading)
                 expected[slot] = max(expected.get(slot, 0), value[row] / value[storm].max())
             assert visits_of(peaks, index) == pytest.approx(expected, abs=1e-4)
-    np.testing.assert_allclose(peaks.exposure, picked(ragged).exposure, atol=1e-9)
+    whole = picked(ragged)
+    np.testing.assert_allclose(peaks.exposure, whole.exposure, atol=1e-9)
+    for name in ("count", "slot", "fraction"):
+        np.testing.assert_array_equal(getattr(peaks.visits, name), getattr(whole.visits, name))
 
 
 def test_the_storm_level_follows_season_and_direction():
