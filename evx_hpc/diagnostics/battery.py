@@ -11,6 +11,7 @@ from evx_hpc.diagnostics import (
     limits,
     mixture,
     outliers,
+    readings,
     tail_fit,
     threshold,
     trend,
@@ -35,11 +36,13 @@ def run_checks(
     model: FittedModel, config: Config, periods: Sequence[float], levels: Floats
 ) -> list[Verdict]:
     """`levels` is (locations, periods), over all sectors and seasons, and NaN on land."""
+    screened = readings.check_readings(model.peaks, config.data.screen)
     converged = convergence.check_convergence(model)
     extrapolated = limits.check_extrapolation(model.peaks, periods)
     if model.failures:
         why = ("The fit failed, so there is nothing to check.", "See 'Failed fits' first.")
-        return [converged, *(each(State.UNCHECKED, *why) for each in NEEDING_A_FIT), extrapolated]
+        unchecked = (each(State.UNCHECKED, *why) for each in NEEDING_A_FIT)
+        return [screened, converged, *unchecked, extrapolated]
     random = partial(generator, config.seed, Stream.CHECKS)
     locations = thinned_locations(model, random(0))
     central, lowest = Residuals.of(model, model.central, locations), model.fits[0]
@@ -57,6 +60,7 @@ def run_checks(
             outliers.check_outliers(model, config.seed),
         ]
     return [
+        screened,
         converged,
         *of_the_tail,
         mixture.check_mixture(model, locations),

@@ -15,7 +15,7 @@ from evx_hpc.synthetic.smooth_basins import synthesise
 from tests.diagnostics.cases import alarms, basin_model, site, verdicts, verdicts_on
 from tests.making import fitted, fitted_locally, site_peaks
 
-NAMES = "convergence tail_fit threshold outliers mixture trend penalties depth extrapolation"
+NAMES = "data convergence tail_fit threshold outliers mixture trend penalties depth extrapolation"
 
 
 def with_stage(model, name, **changes):
@@ -69,7 +69,7 @@ def test_a_failed_fit_leaves_the_other_checks_unchecked():
     assert list(found) == NAMES.split()
     assert alarms(found) == ["convergence"]
     assert "gp fit is degenerate" in found["convergence"].finding
-    assert {found[name].state for name in NAMES.split()[1:-1]} == {"unchecked"}
+    assert {found[name].state for name in NAMES.split()[2:-1]} == {"unchecked"}
 
 
 @pytest.mark.parametrize(("failed", "state"), [(0, "passed"), (2, "note"), (10, "attention")])

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from matplotlib.figure import Figure
 
-from evx_hpc.data.calendar import date_of
+from evx_hpc.data.calendar import date_of, months_since_1970
 from evx_hpc.data.findings import DOUBTED, REMOVED, Fault, Screening
 from evx_hpc.report.figures import layout
 from evx_hpc.report.figures.context import FigureContext
@@ -67,7 +67,14 @@ def _draw(context: FigureContext, screening: Screening, figure: Figure) -> None:
     level = banded & found.are(Fault.FLAT_RUN, Fault.MISSING_CODE)
     axes.hlines(height[level], found.start[level], found.end[level], VERMILION)
     days = np.ceil(np.linspace(start, end, 13)[1::2])
-    axes.set_xticks(days, [date_of(day, context.model.peaks.calendar) for day in days])
+    calendar = context.model.peaks.calendar
+    labels = [date_of(day, calendar) for day in days]
+    if end - start > 4 * 366:  # long enough to be marked in whole years
+        every = np.arange(np.ceil(start), end)
+        new_year = every[1:][np.diff(months_since_1970(every, calendar) // 12) > 0]
+        days = new_year[:: -(-new_year.size // 8)]
+        labels = [date_of(day, calendar)[:-6] for day in days]
+    axes.set_xticks(days, labels)
     margin = 0.01 * (end - start)
     axes.set(xlim=(start - margin, end + margin), xlabel="Date", ylabel=f"Level ({context.units})")
     layout.key(axes)
