@@ -114,6 +114,12 @@ class DataFiles:
                 f"Read the data as storm peaks, although they are typically only {step:.2g} days "
                 "apart; set data.kind to series or peaks to say which they are."
             )
+        elif gaps.size >= _ENOUGH_STEPS and 4 <= step <= 31 and np.ptp(gaps) <= step / 4:
+            self.messages.warn(
+                "Read the data as storm peaks, although they come regularly, about every "
+                f"{step:.0f} days. Snapshots and means miss the extremes, so fetch hourly to "
+                "daily data; if these are peaks, set data.kind to peaks."
+            )
         return step <= _LONGEST_STEP
 
 

@@ -20,6 +20,7 @@ from evx_hpc.readers.layout.plain import in_plain_layout
 from evx_hpc.readers.peaks.catalogue import is_table, read_parts, to_peaks
 from evx_hpc.readers.peaks.cube import cube_catalogue
 from evx_hpc.readers.peaks.maxima import read_maxima
+from evx_hpc.readers.peaks.streams import unused_streams
 from evx_hpc.readers.peaks.table import table_catalogue
 from evx_hpc.readers.series.assembly import open_series
 from evx_hpc.readers.series.outline import read_outlines
@@ -42,7 +43,9 @@ def chosen_variables(data: Data) -> dict[str, str | list[str]]:
     if files.hold_a_series():
         found = [outline.axes | outline.roles for outline in read_outlines(files)]
     else:
-        found = [find_roles(source, data, files.messages) for source in files.with_data()]
+        unused = unused_streams(files)
+        used = (source for source in files.with_data() if source.name not in unused)
+        found = [find_roles(source, data, files.messages) for source in used]
     names = {
         role: {roles[role].name for roles in found if role in roles}
         for role in type(data.variables).model_fields

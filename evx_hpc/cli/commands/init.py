@@ -100,6 +100,8 @@ def _option_to_add(message: str) -> str:
     """The readers' remedies name a config key, but there is no config yet."""
     keys = re.findall(r"(?:[Ss]et|in) data\.(years|day_first|kind|variables\.[a-z]+)\b", message)
     options = [f"--set data.{key}={PLACEHOLDERS.get(key, 'NAME')}" for key in dict.fromkeys(keys)]
+    if site := re.search(r"'([^']+)' names several sites", message):
+        options.append(f"--set {shlex.quote(f'data.select.{site[1]}=NAME')}")
     return f" With init, add {' or '.join(options)}." if options else ""
 
 

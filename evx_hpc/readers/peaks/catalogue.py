@@ -16,6 +16,7 @@ from evx_hpc.readers import selection
 from evx_hpc.readers.data_files import DataFiles
 from evx_hpc.readers.formats.source import Messages, Source, spread
 from evx_hpc.readers.peaks.record_length import record_exposure
+from evx_hpc.readers.peaks.streams import unused_streams
 from evx_hpc.readers.variables.fields import Fields, read_fields
 from evx_hpc.readers.variables.names import is_member, labels_of
 from evx_hpc.readers.variables.roles import KEEP, SELECT, find_roles
@@ -39,8 +40,10 @@ class Catalogue:
 
 def read_parts(files: DataFiles) -> list[Fields]:
     """Each file's share of the peaks. They can be joined only if they hold the same things."""
-    parts = []
+    parts, unused = [], unused_streams(files)
     for source in files.with_data():
+        if source.name in unused:
+            continue
         roles = find_roles(source, files.data, files.messages)
         response = source.dataset.variables[roles["response"].name]
         if response.size == 0 or response.ndim == 0:

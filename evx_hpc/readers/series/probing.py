@@ -34,9 +34,14 @@ def with_conversions(pieces: list[Piece], tiling: Tiling, files: DataFiles) -> l
     conversions = {}
     for (role, label), own in holders.items():
         sample = [np.empty(0, dtype=np.float32)]
+        sampled: dict[int, list[int]] = defaultdict(list)
         for share in (0, 0.5, 1):
             piece = own[round(share * (len(own) - 1))]
+            # A value read twice from a short record would seem to repeat, as a code does.
             steps = _run(piece.steps, share, tiling.cells)
+            if not (steps := steps[~np.isin(steps, sampled[id(piece)])]).size:
+                continue
+            sampled[id(piece)] += steps.tolist()
             for block in _some_blocks(piece, tiling.blocks):
                 columns = piece.columns[block]
                 sample.append(piece.read([role], steps, columns, Messages())[role].ravel())

@@ -22,6 +22,7 @@ _FILL = 1e19  # 1e20, netCDF's 9.97e36 and the like
 
 _HIGHEST_SEA = 35.0  # metres; above any significant wave height measured or hindcast
 _ENOUGH_TO_JUDGE = 20  # values, before their range says anything about their unit
+_MOST_CODES = 3  # on one side of a wave height's range; more values there are not codes
 _OVERSHOOT = 0.5  # degrees by which packed angles may leave their range
 
 _Place = Callable[[int], str]
@@ -42,6 +43,7 @@ class Conversion:
     possible: tuple[float, float] = (-np.inf, np.inf)
     problem: str = ""  # what a value is that is not possible
     is_height: bool = False
+    codes_below: float = -np.inf  # any value under this, in the file's units, is a code
 
     def apply(self, values: Floats, messages: Messages, place: _Place, slack: float = 0) -> None:
         """Convert in place. The range is checked first, as most data need no other pass."""
@@ -91,6 +93,10 @@ class Conversion:
                 count = _blank(values, (values >= code - near) & (values <= code + near))
                 messages.note(self._took(f"{code:g}"), count)
                 low, high = extremes(values) if count else (low, high)
+        if low < self.codes_below:
+            count = _blank(values, (values < self.codes_below) & np.isfinite(values))
+            messages.note(self._took(f"values below {self.codes_below:g}"), count)
+            low, high = extremes(values)
         if low < self.limits[0] or high > self.limits[1]:
             count = _blank(values, (values < self.limits[0]) | (values > self.limits[1]))
             what = "values outside the file's valid range, {:.4g} to {:.4g},".format(*self.limits)
@@ -215,12 +221,39 @@ def _response(
     plain = replace(plain, about=about, factor=size or 1.0, valid=data.valid_range)
     if not is_height:
         return plain
-    too_high = known > _HIGHEST_SEA
     if data.valid_range:
-        too_high &= known <= data.valid_range[1]
-    about = Response(label.name, units=about.units or ("" if too_high.any() else "m"))
+        known = known[known <= data.valid_range[1]]
+    else:
+        plain = _with_unfamiliar_codes(plain, known)
+    is_too_high = (known > _HIGHEST_SEA).any() and not _far_above(known, _HIGHEST_SEA)
+    about = Response(label.name, units=about.units or ("" if is_too_high else "m"))
     problem = "is not a wave height"
     return replace(plain, about=about, is_height=True, possible=(0, np.inf), problem=problem)
+
+
+def _with_unfamiliar_codes(height: Conversion, known: Floats) -> Conversion:
+    """A value that no sea has is a code if it repeats, or is too far below 0 to be a slip of sign.
+
+    Many different negative values are no codes, but a sign of the wrong variable.
+    """
+    negative, counts = np.unique(known[known < 0], return_counts=True)
+    high = _far_above(known, _HIGHEST_SEA / height.factor)
+    codes = [value for value, count in high.items() if count >= 3]
+    if negative.size <= _MOST_CODES:
+        codes += negative[(counts >= 3) & (negative <= -1)].tolist()
+        height = replace(height, codes_below=-_HIGHEST_SEA)
+    return replace(height, codes=[*height.codes, *codes])
+
+
+def _far_above(known: Floats, highest: float) -> dict[float, int]:
+    """The values over `highest`, with their counts, if they are few and far from all the rest."""
+    high, counts = np.unique(known[known > highest], return_counts=True)
+    if not 0 < high.size <= _MOST_CODES:
+        return {}
+    rest = np.unique(known[(known > 0) & (known <= highest)])
+    if rest.size < _ENOUGH_TO_JUDGE or high[0] < 2 * rest[-1]:
+        return {}
+    return dict(zip(high.tolist(), counts.tolist(), strict=True))
 
 
 def _angle(plain: Conversion, label: Label, known: Floats, messages: Messages) -> Conversion:

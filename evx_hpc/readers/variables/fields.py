@@ -8,6 +8,7 @@ import xarray as xr
 
 from evx_hpc.arrays import Floats, Ints
 from evx_hpc.config import Data
+from evx_hpc.data.histories import OVER_PEAK_PERIOD, period_name
 from evx_hpc.data.peaks import Response
 from evx_hpc.data.units import parse_unit
 from evx_hpc.errors import InputError
@@ -22,6 +23,9 @@ from evx_hpc.readers.variables.names import Label, labels_of
 from evx_hpc.readers.variables.roles import KEEP, SELECT, Roles, wanted_values
 from evx_hpc.readers.variables.times import read_times
 from evx_hpc.text import visible
+
+# Read for the storms' histories alone, so a fault in one must not withhold the return values.
+_UNASKED = [KEEP + period_name(kind) for kind in OVER_PEAK_PERIOD]
 
 SITE_KEYS = (
     "site",
@@ -105,7 +109,14 @@ def read_stored_values(source: Source, roles: Roles, data: Data, messages: Messa
 def _good_numbers(
     source: Source, role: str, label: Label, data: Data, messages: Messages
 ) -> Floats:
-    numbers, variables = read_numbers(source, label.name), source.dataset.variables
+    variables = source.dataset.variables
+    try:
+        numbers = read_numbers(source, label.name)
+    except InputError as error:
+        if role not in _UNASKED:
+            raise
+        messages.warn(f"Did not use the wave periods of this file. {error}")
+        return np.full(variables[label.name].shape, np.nan)
     for flags in flags_of(label, labels_of(source), data, leads=role.endswith("response")):
         marks = variables[flags.name].copy(data=source.load(flags.name))
         numbers = numbers.copy()
@@ -129,11 +140,12 @@ def read_positions(source: Source, roles: Roles) -> Positions:
         }
     # Pooling several sites as one would multiply the storm rate.
     for label in labels_of(source):
-        if label.key in SITE_KEYS and len(set(source.load(label.name).astype(str).flat)) > 1:
+        sites = set(source.load(label.name).astype(str).flat) if label.key in SITE_KEYS else set()
+        if len(sites) > 1:
             raise InputError(
                 f"{source.name}: '{label.name}' names several sites, but their positions are not "
                 "given. Add lon and lat, or name them in data.variables.lon and .lat; or choose "
-                "one site in data.select."
+                f"one site in data.select, such as '{visible(min(sites))}'."
             )
     return {}
 

@@ -4,7 +4,9 @@ import zipfile
 import numpy as np
 import pytest
 
+from evx_hpc.config import Data
 from evx_hpc.errors import InputError
+from evx_hpc.readers import chosen_variables
 from evx_hpc.readers.formats import archives
 
 TABLE = "hs\n4\n5\n"
@@ -26,7 +28,7 @@ def test_streams_on_different_grids_give_the_waves(
     zipped, save, hindcast, whole, version, monkeypatch
 ):
     monkeypatch.setattr(archives, "KEPT_FILES", 1)
-    wind = hindcast[["hs"]].rename(hs="msl").isel(lon=[0, 1])
+    wind = hindcast[["hs", "pp1d"]].rename(hs="u10", pp1d="v10").isel(lon=[0, 1])
     files = save(
         wind, hindcast.isel(time=slice(30)), hindcast.isel(time=slice(30, 60)), format=version
     )
@@ -41,8 +43,13 @@ def test_streams_on_different_grids_give_the_waves(
 
 def test_a_real_download_is_read_or_refused_for_its_lack_of_waves(shared, read, whole):
     path = shared / "data/formats/flujos_valdivia_era5.nc"
-    with pytest.raises(InputError, match="no wave height"):
+    with pytest.raises(InputError, match=r"no wave height.*sst.*slhf"):
         read(path)
+    warnings = " ".join(read(path, variables={"response": "ssr"}).warnings)
+    assert "they come regularly" in warnings
+    assert "with no 'ssr'" in warnings
+    data = Data(path=str(path), variables={"response": "ssr"})
+    assert chosen_variables(data)["response"] == "ssr"
     assert whole(path, kind="series", variables={"response": "ssr"}).value.shape == (600, 25)
 
 

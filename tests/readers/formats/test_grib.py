@@ -166,3 +166,28 @@ def test_without_the_extra_the_error_gives_the_command(grib, read, monkeypatch):
     monkeypatch.setitem(sys.modules, "eccodes", None)
     with pytest.raises(InputError, match=r"waves: GRIB needs.*pip install '.\[mpich,formats\]'"):
         read(path)
+
+
+@pytest.mark.parametrize("edition", [1, 2])
+def test_the_members_of_an_ensemble_are_further_years(grib, whole, edition):
+    kind = {"setLocalDefinition": 1} if edition == 1 else {"productDefinitionTemplateNumber": 1}
+    messages = [
+        message(FIELDS[i] + member, edition, step=3 * i, **kind, number=member)
+        for i in range(8)
+        for member in (2, 0, 1)
+    ]
+    fields = FIELDS[:, ::-1].reshape(8, -1)
+    got = whole(grib(messages))
+    assert_allclose(got.value, np.vstack([fields, fields + 1, fields + 2]), atol=1e-3)
+    assert np.diff(got.series.time[::8]).tolist() == [365, 365]
+    assert_allclose(whole(grib(messages), members=[2]).value, fields + 2, atol=1e-3)
+
+
+def test_real_components_give_the_speed_and_the_direction_that_it_comes_from(shared, whole):
+    path = shared / "data/formats/Madagascar.wind.7days.grb"
+    got, (dataset,) = whole(path), datasets(path)
+    assert_allclose(dataset["u"].values.reshape(27, -1), by_eccodes(path, "u"), atol=1e-5)
+    u, v = (dataset[name].sortby("latitude").values.reshape(27, -1) for name in "uv")
+    angle = np.radians(got.direction)
+    assert_allclose(np.nan_to_num(-got.value * np.sin(angle)), np.nan_to_num(u), atol=1e-3)
+    assert_allclose(np.nan_to_num(-got.value * np.cos(angle)), np.nan_to_num(v), atol=1e-3)

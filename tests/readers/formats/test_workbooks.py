@@ -86,3 +86,10 @@ def test_a_truncated_or_old_workbook_is_refused(book, read):
     path.write_bytes(bytes.fromhex("d0cf11e0a1b11ae1") + bytes(600))
     with pytest.raises(InputError, match=r"Save it as \.xlsx or CSV"):
         read(path)
+
+
+def test_a_title_gives_the_units_and_day_numbers_the_times(book, read):
+    rows = [["Buoy 7", "Wave heights in feet"], ["time", "hs"], [36892.25, 10], [37622, 20]]
+    peaks = read(book(data=rows))
+    assert_allclose(peaks.value, [3.048, 6.096])
+    assert_allclose(peaks.time, [11323.25, 12053], rtol=0, atol=1e-7)

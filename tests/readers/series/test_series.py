@@ -190,7 +190,7 @@ def test_a_file_that_fails_only_when_read_is_named(read, save, hindcast):
         (lambda d: [d, d.assign_coords(lon=d.lon + 0.5)], "1.nc has other locations"),
         (lambda d: [d.expand_dims(number=3)], "varies along number"),
         (lambda d: [d.drop_vars(["lon", "lat"])], "Add lon and lat"),
-        (lambda d: [d.fillna(-1)], r"hs\[time=0, lat=0, lon=0\]: -1 is not.*valid_range"),
+        (lambda d: [d.fillna(-0.5)], r"hs\[time=0, lat=0, lon=0\]: -0.5 is not.*valid_range"),
         (lambda d: [d.assign(years_observed=1)], "is a result of evx-hpc"),
         (lambda d: [d[["mwd"]]], "found no wave height"),
     ],

@@ -74,3 +74,10 @@ def test_an_unused_direction_is_mentioned_whatever_its_name(read):
     data.alpha.attrs["long_name"] = "Principal direction"
     assert "to use 'alpha'" in read(data).warnings[0]
     assert "Did not use the direction in 'alpha'." in read(data.assign(mwd=data.hs)).notes
+
+
+@pytest.mark.parametrize(("name", "is_warned"), [("theta0", True), ("dir", False), ("th1m", False)])
+def test_an_unstated_convention_is_a_warning_for_swan_and_otherwise_a_note(read, name, is_warned):
+    peaks = read(peak().rename(dir=name))
+    assert peaks.direction.tolist() == [30]
+    assert f"Assumed that '{name}'" in " ".join(peaks.warnings if is_warned else peaks.notes)
