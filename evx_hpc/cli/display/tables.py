@@ -27,7 +27,7 @@ def levels_table(site: "xr.Dataset") -> tuple[list[str], list[str]]:
     sets = [(sector, "all") for sector in site["sector"].values]
     sets += [("all", season) for season in site["season"].values[1:]]
     rows = [site.sel(sector=sector, season=season) for sector, season in sets]
-    waves = [name for name in ("hmax", "crest") if name in site]
+    waves = [name for name in ("hmax", "crest") if name in site and site[name].notnull().any()]
     names, rows = ["return_level"] * len(rows) + waves, rows + rows[:1] * len(waves)
     marks = ["*" if row["set_quality"] else " " for row in rows]
     decimals = decimals_for(site["return_level"].values.flat)

@@ -138,7 +138,8 @@ def waves_in_words(model: FittedModel) -> str:
     count, known = peaks.histories.count, peaks.histories.period > 0
     with_period = np.unique(np.repeat(np.flatnonzero(count), count[count > 0])[known])
     storms = np.bincount(peaks.location[with_period], minlength=len(peaks.sites))
-    few = np.count_nonzero(storms[observed] < FEWEST_STORMS)
+    if (few := np.count_nonzero(storms[observed] < FEWEST_STORMS)) == observed.size:
+        return none + "too few of the larger storms have a wave period."
     return (
         "Wave and crest heights follow Forristall's laws over whole storms, and leave out tide and "
         "surge."
