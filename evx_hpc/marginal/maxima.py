@@ -38,7 +38,8 @@ class MaximaFit(Fit):
     scale: Floats  # sigma
     shape: Floats  # xi
     shape_quantiles: Floats  # (locations, SCORES) of its posterior
-    following: Floats  # (locations, 2) how mu / sigma and log sigma move with the shape
+    errors: Floats  # (locations, 2) the deviations of mu / sigma and log sigma, given the shape
+    following: Floats  # (locations, 2) how those two move with the shape
     simpler: Bools  # where the moments stand in for the likelihood's maximum
     ceiling: Floats
     with_prior: bool
@@ -66,14 +67,20 @@ class MaximaFit(Fit):
         return self.ceiling[model.domain.cell[locations]]
 
     def member_coefficients(self, resamples: Resamples, reflected: bool, kept: bool) -> Floats:
-        """(resamples, 3, locations) mu, sigma and xi. The shape is drawn from its posterior."""
-        errors = resamples.coefficients - resamples.coefficients.mean(axis=0)
-        of_location, of_scale, of_shape = errors.swapaxes(0, 1) * (-1 if reflected else 1)
-        score = shape_prior.normal_scores(of_shape)
+        """(resamples, 3, locations) mu, sigma and xi, each where the resample's error ranks.
+
+        So few years say little of the size of the errors, which the likelihood gives instead.
+        """
+        ranked = shape_prior.normal_scores(resamples.coefficients) * (-1 if reflected else 1)
+        score = ranked[:, 2]
         change = shape_prior.at_scores(self.shape_quantiles, score) - self.shape
-        of_location, of_scale = (of_location, of_scale) + self.following.T[:, None] * change
+        # The likelihood is flatter towards heavier tails, where the others follow half as far.
+        followed = np.where(change > 0, change / 2, change)
+        moves = ranked[:, :2] * self.errors.T + self.following.T * followed[:, None]
         shape = self.shape + np.sign(change) * np.hypot(change, DRIFT * score * reflected)
-        members = self.location + self.scale * of_location, self.scale * np.exp(of_scale), shape
+        # The likeliest scale is low by about twice its variance, and the true one sets mu's error.
+        scale = self.scale * np.exp(moves[:, 1] + 2 * self.errors[:, 1] ** 2 * reflected)
+        members = self.location + scale * moves[:, 0], scale, shape
         return np.stack(members, axis=1).astype(np.float32)
 
     def member_parameters(
@@ -92,7 +99,7 @@ def fit_maxima(model: FittedModel, with_prior: bool, pooled: bool, seed: int) ->
     count = np.bincount(maxima.row)
     own, failed = maxima.fit(np.zeros(observed.size), pooled / FIRST_SPREAD**2)
     # The large-sample deviation of the likeliest shape, and a tenth more for 60 years.
-    error = (0.69 + 0.55 * np.maximum(own[2], -0.4)) * (1 + 6 / count) / np.sqrt(count)
+    error = (0.69 + 0.55 * np.maximum(own[2], 0)) * (1 + 6 / count) / np.sqrt(count)
     shape = own[2]
     prior: Floats = np.ones(shape_prior.SHAPES.size)
     if pooled and (neighbours := Neighbours.of(peaks.sites, observed, 1.0 * count, ~failed)):
@@ -115,7 +122,9 @@ def fit_maxima(model: FittedModel, with_prior: bool, pooled: bool, seed: int) ->
 
     hessian = _hessian(maxima, own)
     following = -np.linalg.solve(hessian[:, :2, :2], hessian[:, :2, 2:])[..., 0]
-    following[:, 0] /= np.exp(own[1])
+    # Student's t, roughly, for a scatter that was measured about three fitted numbers.
+    variance = np.diagonal(np.linalg.inv(hessian[:, :2, :2]), 0, 1, 2) * (1 + 6 / count[:, None])
+    units = np.column_stack([np.exp(own[1]), np.ones(observed.size)])
     largest = np.maximum.reduceat(peaks.value[model.peaks_at(observed)[0]], count.cumsum() - count)
     return MaximaFit(
         probability=None,
@@ -123,7 +132,8 @@ def fit_maxima(model: FittedModel, with_prior: bool, pooled: bool, seed: int) ->
         scale=maxima.unit * np.exp(own[1]),
         shape=own[2],
         shape_quantiles=quantiles,
-        following=np.clip(following, -MOST_FOLLOWING, MOST_FOLLOWING),
+        errors=np.minimum(np.sqrt(variance) / units, 1),
+        following=np.clip(following / units, -MOST_FOLLOWING, MOST_FOLLOWING),
         simpler=failed | (count < FEWEST_TO_FIT),
         ceiling=ceilings(peaks, observed, largest),
         with_prior=with_prior,
@@ -148,10 +158,7 @@ class MaximaResampler:
         assert isinstance(fit, MaximaFit)
         scale = fit.scale / maxima.unit
         predictors = [(fit.location - maxima.origin) / maxima.unit, np.log(scale), fit.shape]
-        influence, count = _influence(maxima, np.array(predictors)), np.bincount(maxima.row)
-        influence[0] /= scale[maxima.row]
-        # Student's t, roughly, for a scatter that was measured about three fitted numbers.
-        return maxima.row, year, influence * np.sqrt(1 + 6 / count)[maxima.row]
+        return maxima.row, year, _influence(maxima, np.array(predictors))
 
 
 def _maxima_of(model: FittedModel) -> tuple[Maxima, Ints]:

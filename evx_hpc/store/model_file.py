@@ -32,7 +32,16 @@ TABLE_ARRAYS = ("penalties", "lack_of_fit", "status", "seconds", "rank", "coeffi
 RESAMPLE_ARRAYS = ("index", "status", "coefficients", "centre", "seconds", "rank")
 PARAMETERS = ("threshold", "rate", "shape", "scale")
 TAIL_ARRAYS = ("ceiling", "borrowed", "ends", "weights", "shape_quantiles", "error_share")
-GEV_ARRAYS = ("location", "scale", "shape", "shape_quantiles", "following", "simpler", "ceiling")
+GEV_ARRAYS = (
+    "location",
+    "scale",
+    "shape",
+    "shape_quantiles",
+    "errors",
+    "following",
+    "simpler",
+    "ceiling",
+)
 TREND_ARRAYS = ("years", "slope", "estimate", "root", "limits")
 
 
