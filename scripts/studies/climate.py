@@ -34,7 +34,7 @@ OVERALL = {"covariates": {}, "form": {"local": True}}
 
 def add_options(parser):
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
-    parser.add_argument("--samples", type=int, default=200, help="of a site; a fifth for a basin")
+    parser.add_argument("--samples", type=int, default=150, help="of a site; a fifth for a basin")
     parser.add_argument("--first-seed", type=int, default=1000)
     parser.add_argument("--workers", type=int, help="by default, one a core")
 

@@ -32,7 +32,7 @@ SERIES += ("Benchmark A, with retained years", "ERA5 Caribbean", "ERA5 Portugal"
 
 def add_options(parser):
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
-    parser.add_argument("--samples", type=int, default=100, help="at each depth")
+    parser.add_argument("--samples", type=int, default=80, help="at each depth")
     parser.add_argument("--first-seed", type=int, default=1000)
     parser.add_argument("--workers", type=int, help="by default, one a core")
 

@@ -14,6 +14,11 @@ REAL = {
     "North Sea peaks, direction x season, 250 resamples": ("north-sea-peaks/peaks.csv", 54),
     "Gulf of Mexico peaks, stationary, 250 resamples": ("threshr/gom.csv", 106),
 }
+PORTUGAL = {
+    "ERA5 off Portugal, from the series, 250 resamples": {},
+    "the same with two populations": {"populations": {"south": {"sector": "135-270"}}},
+    "the same with a trend": {"trend": {"covariate": "year"}},
+}
 
 
 def main(folder, options):
@@ -24,6 +29,7 @@ def main(folder, options):
         (name, ranks): run_cost(results, arguments, ranks, options.repeats)
         for name, arguments, ranks in (
             *real_sites(folder),
+            *real_grid(folder),
             ("4-D basin", synthetic(folder, "four-d"), 2),
             ("paper-size basin", gulf, 1),
             ("paper-size basin", gulf, 2),
@@ -62,6 +68,16 @@ def real_sites(folder):
             yield name, (config,), 2
         else:
             print(f"Left out, as {path} is absent: {name}")
+
+
+def real_grid(folder):
+    files, config = SHARED.absolute() / "data/era5-portugal", folder / "portugal.yaml"
+    if not files.exists():
+        print(f"Left out, as {files} is absent: ERA5 off Portugal")
+        return
+    for name, setting in PORTUGAL.items():
+        config.write_text(json.dumps({"data": {"path": str(files / "*.nc")}} | setting))
+        yield name, (config.rename(folder / f"portugal-{'-'.join(setting)}.yaml"),), 2
 
 
 def afterwards(results, arguments, repeats):
