@@ -42,7 +42,7 @@ class Form(Section):
     varies_with: VariesWith = VariesWith()
 
 
-class Trend(Section):
+class TrendSettings(Section):
     covariate: Line = "year"
     path: str | None = None
 
@@ -108,7 +108,7 @@ class FitSettings(Section):
     threshold: Threshold = Threshold()
     cross_validation: CrossValidation = CrossValidation()
     penalties: Penalties = Penalties()
-    trend: Trend | None = None
+    trend: TrendSettings | None = None
     bias_correction: bool = True
     seed: Annotated[int, Field(ge=0)] = 1
 

@@ -9,7 +9,7 @@ from scipy import special
 
 from evx_hpc.arrays import Ints
 from evx_hpc.contours.direct import METHOD, direct_outlines
-from evx_hpc.contours.record import Outline, Record
+from evx_hpc.contours.record import ContourLines, JointRecord
 from evx_hpc.contours.tangents import NORMALS, SEPARATION, Projections, storms_outside
 from evx_hpc.errors import InputError
 
@@ -31,7 +31,9 @@ class Check:
     expected: float  # beyond any one tangent
 
     @classmethod
-    def of(cls, record: Record, projections: Projections, outline: Outline, period: float) -> Self:
+    def of(
+        cls, record: JointRecord, projections: Projections, outline: ContourLines, period: float
+    ) -> Self:
         outside, lead = storms_outside(record, outline.line), record.values[:, record.lead]
         calm = lead[outside] < np.median(lead)
         beyond = projections.beyond_tangents(outline.line)[NORMALS[:, record.lead] > 0]
@@ -46,13 +48,13 @@ class Check:
 @dataclass(frozen=True)
 class Contour:
     period: float
-    outline: Outline
+    outline: ContourLines
     check: Check
 
 
 @dataclass(frozen=True)
 class Contours:
-    record: Record
+    record: JointRecord
     contours: list[Contour]  # by rising period
     title: str  # of the method
     notes: list[str]
@@ -60,7 +62,13 @@ class Contours:
 
     @classmethod
     def of(
-        cls, record: Record, periods: Sequence[float], *, iform: bool, resamples: int, seed: int
+        cls,
+        record: JointRecord,
+        periods: Sequence[float],
+        *,
+        iform: bool,
+        resamples: int,
+        seed: int,
     ) -> Self:
         if abs(np.asarray(np.corrcoef(record.values.T))[0, 1]) > 1 - 1e-6:
             raise InputError(
@@ -101,7 +109,7 @@ class Contours:
         return cls(record, contours, "IFORM" if iform else "Direct IFORM", notes, warnings)
 
 
-def _doubts(record: Record, contours: list[Contour], iform: bool) -> list[str]:
+def _doubts(record: JointRecord, contours: list[Contour], iform: bool) -> list[str]:
     remedy = "Try --method direct-iform." if iform else "Look for outliers, or two kinds of storm."
     doubts = [
         f"The {each.period:.10g}-year contour does not fit: {each.check.beyond.max()} storms lie "

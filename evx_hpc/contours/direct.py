@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial import HalfspaceIntersection
 
 from evx_hpc.arrays import Floats, Ints
-from evx_hpc.contours.record import Outline, Record, closed
+from evx_hpc.contours.record import ContourLines, JointRecord, closed
 from evx_hpc.contours.tangents import DIRECTIONS, NORMALS, Projections
 from evx_hpc.errors import InputError
 from evx_hpc.marginal import pareto
@@ -26,8 +26,8 @@ GRID = np.sinh(np.linspace(-2.9, 2.1, 250))  # as in `pareto_profile`; finest ne
 
 
 def direct_outlines(
-    record: Record, projections: Projections, periods: Sequence[float], copies: Ints
-) -> list[Outline]:
+    record: JointRecord, projections: Projections, periods: Sequence[float], copies: Ints
+) -> list[ContourLines]:
     """`copies` are the resamples of `Record.block_copies`, of which there may be none."""
     if (found := min(peaks.size for peaks in projections.peaks)) <= FEWEST:
         raise InputError(
@@ -65,7 +65,7 @@ def direct_outlines(
         band = None
         if len(copies):
             band = bounded(each[:, 1]), bounded(each[:, 2])
-        outlines.append(Outline(bounded(each[:, 0]), band))
+        outlines.append(ContourLines(bounded(each[:, 0]), band))
     return outlines
 
 

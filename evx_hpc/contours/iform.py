@@ -13,7 +13,7 @@ import virocon
 from scipy import optimize, special
 
 from evx_hpc.arrays import Floats, Ints
-from evx_hpc.contours.record import Outline, Record, closed
+from evx_hpc.contours.record import ContourLines, JointRecord, closed
 from evx_hpc.errors import InputError
 
 POINTS = 360
@@ -75,7 +75,7 @@ class JointModel:
     least: float = 0  # of the second; what is never negative in the record is a magnitude
 
     @classmethod
-    def of(cls, record: Record) -> Self:
+    def of(cls, record: JointRecord) -> Self:
         lead, other = record.lead, 1 - record.lead
         if record.has_period:
             words = "the height and period model of Haselsteiner et al. (2020)"
@@ -144,8 +144,8 @@ def _general_model() -> tuple[Any, ...]:
 
 
 def iform_outlines(
-    record: Record, periods: Sequence[float], copies: Ints
-) -> tuple[list[Outline], str, list[str]]:
+    record: JointRecord, periods: Sequence[float], copies: Ints
+) -> tuple[list[ContourLines], str, list[str]]:
     """The outlines, the method in words, and any warnings. `copies` may hold no resamples."""
     joint, states = JointModel.of(record), len(record.time) / record.years
     chances = 1 / (states * np.array(periods))
@@ -176,7 +176,7 @@ def iform_outlines(
         if len(drawn) > 1:
             inner, outer = _band(model, radius, [each[index] for each in drawn])
             band = joint.outwards(inner), joint.outwards(outer)
-        outlines.append(Outline(joint.outwards(line), band))
+        outlines.append(ContourLines(joint.outwards(line), band))
     method = (
         f"IFORM (Winterstein et al. 1993), by virocon, with {joint.words}. It counts every state "
         f"of {24 * 365.25 / states:.2g} h, so fewer than one storm in the period should cross a "

@@ -8,7 +8,7 @@ import numpy as np
 
 from evx_hpc.arrays import Bools, Floats, Ints
 from evx_hpc.config import Data
-from evx_hpc.contours.record import Record, years_observed
+from evx_hpc.contours.record import JointRecord, years_observed
 from evx_hpc.data.peaks import check_length
 from evx_hpc.data.quantities import is_direction, is_wave_period, known_periods
 from evx_hpc.data.series import Series, Tile, sentences
@@ -23,7 +23,7 @@ FEWEST_DISTINCT = 10
 NOTABLE_SHARE = 0.02  # of the states, left out
 
 
-def read_record(data: Data, names: tuple[str, str], asked: Position) -> Record:
+def read_record(data: Data, names: tuple[str, str], asked: Position) -> JointRecord:
     """`names` are the file's, or roles. The other settings of `data` apply as in a run."""
     series, keys = _opened(data, names)
     source = series.source
@@ -64,7 +64,9 @@ def read_record(data: Data, names: tuple[str, str], asked: Position) -> Record:
         )
     # As for storm peaks, the time that data.select leaves out was still observed.
     check_length(source, years := years_observed(series.time[both]))
-    record = Record(series.time[used], values[used], about, years, lead, source=source, place=place)
+    record = JointRecord(
+        series.time[used], values[used], about, years, lead, source=source, place=place
+    )
     has_period = about[lead].is_wave_height_in_metres and periods[1 - lead]
     return replace(record, has_period=has_period, notes=tuple(notes), warnings=tuple(warnings))
 

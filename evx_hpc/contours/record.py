@@ -17,7 +17,7 @@ HARMLESS_GAP = 0.5  # days; a storm is still seen across it
 
 
 @dataclass(frozen=True)
-class Record:
+class JointRecord:
     time: Floats  # (states,) days, ascending
     values: Floats  # (states, 2) x and y, both known
     about: tuple[Response, Response]
@@ -57,7 +57,7 @@ class Record:
 
 
 @dataclass(frozen=True)
-class Outline:
+class ContourLines:
     """Closed lines for one period, each (points, 2) with the first point last as well."""
 
     line: Floats

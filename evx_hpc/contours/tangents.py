@@ -8,7 +8,7 @@ from matplotlib.path import Path
 from scipy.ndimage import maximum_filter1d
 
 from evx_hpc.arrays import Floats, Ints, largest_of_each, starts_of
-from evx_hpc.contours.record import Record
+from evx_hpc.contours.record import JointRecord
 
 DIRECTIONS = 180
 SEPARATION = 48.0  # hours between two storms
@@ -26,7 +26,7 @@ class Projections:
     states: list[Ints]  # where each is in the record, to within an hour
 
     @classmethod
-    def of(cls, record: Record) -> Self:
+    def of(cls, record: JointRecord) -> Self:
         """A peak is the largest value within SEPARATION on each side."""
         centre, spread = record.values.mean(axis=0), record.values.std(axis=0)
         scaled, hours = (record.values - centre) / spread, (record.time - record.time[0]) * 24
@@ -53,7 +53,7 @@ class Projections:
         return np.array([(own > each).sum() for own, each in zip(self.peaks, reach, strict=True)])
 
 
-def storms_outside(record: Record, line: Floats) -> Ints:
+def storms_outside(record: JointRecord, line: Floats) -> Ints:
     """For each run of states outside, at most SEPARATION apart, the one of highest lead value."""
     centre = line.mean(axis=0)
     # A little wider, since a value of 0 may lie on the line itself.

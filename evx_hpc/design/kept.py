@@ -13,7 +13,7 @@ from evx_hpc.marginal.model import FittedModel
 from evx_hpc.marginal.plain_margin import PLAUSIBLE_SHAPE
 from evx_hpc.marginal.return_values import associated, heffernan_tawn
 from evx_hpc.marginal.return_values.associated import PeriodRegression, period_regression
-from evx_hpc.marginal.return_values.heffernan_tawn import Conditional
+from evx_hpc.marginal.return_values.heffernan_tawn import AssociatedFit
 from evx_hpc.marginal.return_values.levels import Request, return_values
 from evx_hpc.marginal.waves.steepness import shortest_period
 
@@ -29,7 +29,7 @@ class KeptVariables:
 
     peaks: Peaks
     regression: PeriodRegression | None  # of the peak period
-    fits: dict[str, list[Conditional | None]]  # of the others, by name and row
+    fits: dict[str, list[AssociatedFit | None]]  # of the others, by name and row
     curve: Floats  # (rows, CURVE_PERIODS) levels of all directions and seasons
     storms: Floats  # (rows,) a year
     warnings: list[list[str]]  # by row
@@ -38,7 +38,7 @@ class KeptVariables:
     def of(cls, model: FittedModel, locations: Ints, dissipation: bool) -> Self:
         peaks, regression = model.peaks.as_recorded, period_regression(model, locations)
         names = [name for name in magnitudes(peaks) if name != "tp"]
-        fits: dict[str, list[Conditional | None]] = {name: [] for name in names}
+        fits: dict[str, list[AssociatedFit | None]] = {name: [] for name in names}
         warnings = [_regression_warnings(regression, row) for row in range(locations.size)]
         index, rows, _ = model.peaks_at(locations)
         count = np.bincount(rows, minlength=locations.size)
@@ -47,7 +47,7 @@ class KeptVariables:
                 height, other = peaks.value[own].astype(float), peaks.extras[name].value[own]
                 if by_steepness(peaks, name):
                     other = height / known_periods(other) ** 2
-                fits[name].append(fit := Conditional.of(height, other.astype(float)))
+                fits[name].append(fit := AssociatedFit.of(height, other.astype(float)))
                 warnings[row] += _fit_warnings(peaks.extras[name].about, fit, height, other)
         curve: Floats = np.empty((locations.size, 0))
         if names:
@@ -112,7 +112,7 @@ def _regression_warnings(regression: PeriodRegression | None, row: int) -> list[
 
 
 def _fit_warnings(
-    about: Response, fit: Conditional | None, height: Floats, other: Floats
+    about: Response, fit: AssociatedFit | None, height: Floats, other: Floats
 ) -> list[str]:
     if fit is None:
         return [

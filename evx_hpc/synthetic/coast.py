@@ -6,9 +6,9 @@ import numpy as np
 
 from evx_hpc.arrays import Floats
 from evx_hpc.synthetic.sea import (
-    Population,
     Sea,
     SimulatedStorms,
+    StormKind,
     after_breaking,
     grid_km,
     grid_of,
@@ -63,7 +63,7 @@ def coast(size: tuple[int, int], random: np.random.Generator) -> Sea:
         )
 
     sites = grid_of(size, (-8.0, 57.0), EXTENT)
-    return Sea(sites, wet, (Population("winter", 24.0, draw),), depth=np.where(wet, depth, np.nan))
+    return Sea(sites, wet, (StormKind("winter", 24.0, draw),), depth=np.where(wet, depth, np.nan))
 
 
 def _seabed(random: np.random.Generator) -> Seabed:

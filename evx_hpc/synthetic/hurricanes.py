@@ -7,9 +7,9 @@ import numpy as np
 from evx_hpc.arrays import Floats
 from evx_hpc.data.sites import Sites
 from evx_hpc.synthetic.sea import (
-    Population,
     Sea,
     SimulatedStorms,
+    StormKind,
     after_breaking,
     grid_km,
     grid_of,
@@ -48,7 +48,7 @@ def hurricanes(size: tuple[int, int], random: np.random.Generator) -> Sea:
         return SimulatedStorms(height, direction, random.normal(250, 32, count))
 
     sites = grid_of(size, (-95.0, 24.0), EXTENT)
-    return Sea(sites, wet, (Population("cyclone", 1.6, draw),), depth=np.where(wet, depth, np.nan))
+    return Sea(sites, wet, (StormKind("cyclone", 1.6, draw),), depth=np.where(wet, depth, np.nan))
 
 
 def mixed(size: tuple[int, int], random: np.random.Generator) -> Sea:
@@ -67,7 +67,7 @@ def mixed(size: tuple[int, int], random: np.random.Generator) -> Sea:
         height = after_breaking(wind_sea(speed, fetch), depth)
         return SimulatedStorms(height, direction, random.normal(15, 45, rarity.size))
 
-    return replace(sea, populations=(Population("winter", 14.0, draw), *sea.populations))
+    return replace(sea, populations=(StormKind("winter", 14.0, draw), *sea.populations))
 
 
 def cyclone_site(random: np.random.Generator) -> Sea:
@@ -93,7 +93,7 @@ def cyclone_site(random: np.random.Generator) -> Sea:
         season = np.where(winter, 0, 185) + random.normal(0, 48, count)
         return SimulatedStorms(height[:, None], direction[:, None], season)
 
-    populations = Population("monsoon", 40.0, monsoon), Population("cyclone", per_year, cyclones)
+    populations = StormKind("monsoon", 40.0, monsoon), StormKind("cyclone", per_year, cyclones)
     return Sea(Sites.single(115.0, 19.0), np.ones(1, bool), populations)
 
 

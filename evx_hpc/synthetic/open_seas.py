@@ -8,9 +8,9 @@ from evx_hpc.arrays import Floats
 from evx_hpc.data.sites import Sites
 from evx_hpc.synthetic.sea import (
     KM_PER_DEGREE,
-    Population,
     Sea,
     SimulatedStorms,
+    StormKind,
     grid_km,
     grid_of,
     wind_sea,
@@ -30,7 +30,7 @@ def buoys(count: int, random: np.random.Generator) -> Sea:
         return wind_sea(speed, random.lognormal(np.log(500), 0.3, rarity.shape))
 
     sites = Sites(-20 + east / KM_PER_DEGREE / np.cos(np.radians(50)), 50 + north / KM_PER_DEGREE)
-    storms = Population("winter", 25.0, _depressions(east, north, height, random))
+    storms = StormKind("winter", 25.0, _depressions(east, north, height, random))
     observed = random.uniform(0.2, 1, count)
     return Sea(sites, np.ones(count, bool), (storms,), observed / observed.max())
 
@@ -42,7 +42,7 @@ def heavy_tail(size: tuple[int, int], random: np.random.Generator) -> Sea:
     def height(rarity: Floats, nearness: Floats, random: np.random.Generator) -> Floats:
         return np.asarray(0.8 + 3.2 * nearness * (rarity**-0.7 - 1) ** (HEAVY_SHAPE / 0.7))
 
-    storms = Population("winter", 12.0, _depressions(east, north, height, random))
+    storms = StormKind("winter", 12.0, _depressions(east, north, height, random))
     return Sea(grid_of(size, (-20.0, 50.0), EXTENT), np.ones(east.size, bool), (storms,))
 
 

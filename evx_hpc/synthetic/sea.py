@@ -27,7 +27,7 @@ class SimulatedStorms:
 
 
 @dataclass(frozen=True)
-class Population:
+class StormKind:
     """One kind of storm. `draw` takes each storm's rarity: the chance of a more intense one."""
 
     name: str
@@ -39,7 +39,7 @@ class Population:
 class Sea:
     sites: Sites
     wet: Bools  # (locations,)
-    populations: tuple[Population, ...]
+    populations: tuple[StormKind, ...]
     observed: Floats | None = None  # (sea locations,) share of the record, up to its end
     depth: Floats | None = None  # (locations,) metres
 

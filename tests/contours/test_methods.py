@@ -11,7 +11,7 @@ from evx_hpc.config import Data
 from evx_hpc.contours.analysis import Contours
 from evx_hpc.contours.direct import _levels
 from evx_hpc.contours.reading import read_record
-from evx_hpc.contours.record import Record, years_observed
+from evx_hpc.contours.record import JointRecord, years_observed
 from evx_hpc.contours.tangents import storms_outside
 from evx_hpc.data.peaks import Response
 from evx_hpc.design.places import Position
@@ -22,7 +22,7 @@ ABOUT = (Response(), Response("surge", "surge", "m"))
 
 def record_of(x, y, days=1 / 8):
     time = np.arange(x.size) * days
-    return Record(time, np.column_stack([x, y]), ABOUT, years_observed(time))
+    return JointRecord(time, np.column_stack([x, y]), ABOUT, years_observed(time))
 
 
 def found_for(record, periods, iform=False, resamples=0):

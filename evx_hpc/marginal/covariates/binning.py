@@ -13,7 +13,7 @@ from evx_hpc.data.sites import Sites
 from evx_hpc.errors import InputError
 from evx_hpc.machine import memory_bytes
 from evx_hpc.marginal.covariates.domain import PERIODIC, SPATIAL, Axis, Domain
-from evx_hpc.marginal.covariates.space import sea_of, spatial_margin
+from evx_hpc.marginal.covariates.spatial_basis import sea_of, spatial_margin
 from evx_hpc.smoothing.bases import Margin, fourier, open_splines, periodic_splines
 
 MOST_BINS = 3600  # for one covariate

@@ -33,7 +33,7 @@ FARTHEST = 25.0  # on the Laplace scale, beyond any return period
 
 
 @dataclass(frozen=True)
-class Margin:
+class TwoTailedMargin:
     """Empirical, with a GP in each tail, since Y may fall as X rises, as pressure does."""
 
     ordered: Floats
@@ -67,10 +67,10 @@ class Margin:
 
 
 @dataclass(frozen=True)
-class Conditional:
+class AssociatedFit:
     """Y given X at one location."""
 
-    margin: Margin
+    margin: TwoTailedMargin
     x: Floats  # (storms,) ascending, on the Laplace scale
     y: Floats  # (storms,)
     fits: Floats  # (thresholds, 5) alpha, beta, and the QUANTILES of Z
@@ -88,7 +88,9 @@ class Conditional:
         y, starts = _ranked(other), to_laplace(1 - np.array(THRESHOLDS))
         above = [x > start for start in starts]
         fits = [_fit(x[each], y[each]) for each in above if each.sum() >= FEWEST_ABOVE]
-        return cls(Margin.of(other), x, y, np.array(fits), float(starts[0])) if fits else None
+        return (
+            cls(TwoTailedMargin.of(other), x, y, np.array(fits), float(starts[0])) if fits else None
+        )
 
     def at(self, chance: Floats) -> Floats:
         """(..., 3) the QUANTILES of Y at peaks that a storm exceeds with these chances."""

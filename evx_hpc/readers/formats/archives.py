@@ -35,7 +35,7 @@ _NOT_A_FILE = re.compile(r"/$|^__MACOSX/|(^|/)\.DS_Store$")
 
 
 @dataclass(frozen=True)
-class Member:
+class ArchivedFile:
     """A file in an archive. It is pickled, and each process unpacks it when it first reads it."""
 
     archive: Path
@@ -51,7 +51,7 @@ class Member:
     def suffix(self) -> str:
         return PurePosixPath(self.name).suffix
 
-    def absolute(self) -> "Member":
+    def absolute(self) -> "ArchivedFile":
         return self
 
     def read_bytes(self) -> bytes:
@@ -59,19 +59,21 @@ class Member:
             return _opened(self.archive, self.written).read(self.name)
 
 
-File = Path | Member
+File = Path | ArchivedFile
 
-_unpacked: OrderedDict[Member, IO[bytes]] = OrderedDict()
+_unpacked: OrderedDict[ArchivedFile, IO[bytes]] = OrderedDict()
 
 
-def members_of(path: Path) -> list[Member]:
+def members_of(path: Path) -> list[ArchivedFile]:
     with _unpacking(path):
         status, path = path.stat(), path.absolute()
         written = status.st_mtime_ns, status.st_size
         archive, members = _opened(path, written), []
         for entry in safe_entries(archive, path, status.st_size):
             with archive.open(entry) as file:
-                members.append(Member(path, entry.filename, entry.file_size, file.read(8), written))
+                members.append(
+                    ArchivedFile(path, entry.filename, entry.file_size, file.read(8), written)
+                )
     if not members:
         raise InputError(f"{path}: the archive is empty. Copy or download it again.")
     return members
@@ -130,7 +132,7 @@ def mapped(file: File) -> mmap.mmap:
         return mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
 
 
-def _copy_of(member: Member) -> IO[bytes]:
+def _copy_of(member: ArchivedFile) -> IO[bytes]:
     if member not in _unpacked:
         while _unpacked and (
             len(_unpacked) >= KEPT_FILES

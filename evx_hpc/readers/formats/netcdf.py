@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from evx_hpc.errors import InputError
-from evx_hpc.readers.formats.archives import File, Member, mapped, open_binary
+from evx_hpc.readers.formats.archives import ArchivedFile, File, mapped, open_binary
 from evx_hpc.readers.formats.source import GZIP, Messages, Source, unreadable_error
 
 _CLASSIC, _HDF5 = (b"CDF\x01", b"CDF\x02", b"CDF\x05"), b"\x89HDF"  # how files start
@@ -80,7 +80,7 @@ def _check_length(path: File) -> None:
         records = [v for v in variables if any(dim.isunlimited() for dim in v.get_dims())]
         unpadded = len(records) == 1 and np.dtype(records[0].dtype).itemsize < 4
         scipy_reads_it = file.data_model != "NETCDF3_64BIT_DATA" and not unpadded
-    size = path.size if isinstance(path, Member) else path.stat().st_size
+    size = path.size if isinstance(path, ArchivedFile) else path.stat().st_size
     if size < promised or (scipy_reads_it and not _maps_whole(path)):
         raise OSError("it is shorter than its header says")
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Generic, TypeVar
 
 from evx_hpc.errors import InputError
-from evx_hpc.readers.formats.archives import File, Member, members_of
+from evx_hpc.readers.formats.archives import ArchivedFile, File, members_of
 from evx_hpc.readers.formats.files import STORE_MARKS, first_bytes
 from evx_hpc.readers.formats.grib.datasets import is_grib, open_grib
 from evx_hpc.readers.formats.netcdf import is_netcdf, open_netcdf
@@ -62,14 +62,14 @@ def open_file(file: File, name: str, messages: Messages) -> Source:
 
 
 def _start(file: File) -> bytes:
-    if isinstance(file, Member):
+    if isinstance(file, ArchivedFile):
         return file.start
     return b"" if file.is_dir() else first_bytes(file)
 
 
-def _data_members(file: File, name: str, messages: Messages) -> list[Member]:
+def _data_members(file: File, name: str, messages: Messages) -> list[ArchivedFile]:
     remedy = "Unpack it, and give what it holds in data.path."
-    if isinstance(file, Member):
+    if isinstance(file, ArchivedFile):
         raise InputError(f"{file}: an archive inside an archive is not read. {remedy}")
     members = members_of(file)
     if any(Path(member.name).name in STORE_MARKS for member in members):

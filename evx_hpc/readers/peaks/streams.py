@@ -1,7 +1,7 @@
 """Which files of a download to read as peaks, when its variables are shared out among them."""
 
 from evx_hpc.readers.data_files import DataFiles, several
-from evx_hpc.readers.formats.archives import Member
+from evx_hpc.readers.formats.archives import ArchivedFile
 from evx_hpc.readers.formats.source import Messages
 from evx_hpc.readers.variables.names import COORDINATES, labels_of
 from evx_hpc.readers.variables.roles import RoleFinder
@@ -9,7 +9,7 @@ from evx_hpc.readers.variables.roles import RoleFinder
 
 def unused_streams(files: DataFiles) -> list[str]:
     """The names of an archive's files that lack the response. If all do, it is refused."""
-    if not files.each[1:] or not all(isinstance(one.content, Member) for one in files.each):
+    if not files.each[1:] or not all(isinstance(one.content, ArchivedFile) for one in files.each):
         return []
     finders, axes = [], set()
     for source in files.with_data():

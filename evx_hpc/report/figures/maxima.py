@@ -16,7 +16,7 @@ HEIGHT = 2.6
 
 
 def charts(context: FigureContext) -> list[Chart]:
-    maxima = Maxima(context)
+    maxima = PeriodMaxima(context)
     if not context.many:
         return [
             Chart(
@@ -50,7 +50,7 @@ def charts(context: FigureContext) -> list[Chart]:
     return found
 
 
-class Maxima:
+class PeriodMaxima:
     """`period_maximum` at the main period: its lowest, middle and highest quantile."""
 
     def __init__(self, context: FigureContext) -> None:
@@ -75,13 +75,13 @@ class Maxima:
         return f"{100 * self.quantiles[name]:g}% point"
 
 
-def _overall(maxima: Maxima, maps: Maps, figure: Figure) -> None:
+def _overall(maxima: PeriodMaxima, maps: Maps, figure: Figure) -> None:
     context, tables = maxima.context, maxima.tables
     layers = [Layer(maxima.point(name), tables[name][0, 0], context.flagged) for name in tables]
     maps.draw(figure, layers, [context.level_label])
 
 
-def _split(maxima: Maxima, maps: Maps, split: str, name: str, figure: Figure) -> None:
+def _split(maxima: PeriodMaxima, maps: Maps, split: str, name: str, figure: Figure) -> None:
     context, sets, tables = maxima.context, maxima.context.sets(split), maxima.tables
     layers = [Layer(title, tables[name][at], context.set_flagged[at]) for title, at in sets.items()]
     span = np.array([table[at] for table in tables.values() for at in sets.values()])
@@ -92,7 +92,7 @@ def _split(maxima: Maxima, maps: Maps, split: str, name: str, figure: Figure) ->
     maps.draw(figure, layers, [context.level_label], span)
 
 
-def _ranges(maxima: Maxima, split: str, figure: Figure) -> None:
+def _ranges(maxima: PeriodMaxima, split: str, figure: Figure) -> None:
     context, sectors = maxima.context, split == "sectors"
     arcs = context.domain.sectors if sectors else context.domain.seasons
     at = np.s_[:, 0, 0] if sectors else np.s_[0, :, 0]

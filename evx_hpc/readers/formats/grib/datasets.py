@@ -17,7 +17,7 @@ from evx_hpc.errors import InputError
 from evx_hpc.readers.formats.archives import File, mapped
 from evx_hpc.readers.formats.extra import library
 from evx_hpc.readers.formats.grib.headers import Quantity, decoded
-from evx_hpc.readers.formats.grib.sections import START, Fields, message_starts
+from evx_hpc.readers.formats.grib.sections import START, GribFields, message_starts
 from evx_hpc.readers.formats.grib.values import GribArray
 from evx_hpc.readers.formats.source import Messages, Source, distinct_names
 
@@ -84,7 +84,7 @@ def _index(file: File, name: str, messages: Messages) -> _Index:
     if not starts.size:
         raise ValueError("it holds no message")
     for edition in np.unique(content[starts + 7]):
-        fields = Fields.of_messages(content, starts[content[starts + 7] == edition])
+        fields = GribFields.of_messages(content, starts[content[starts + 7] == edition])
         start, times, kinds = fields.at[:, START], fields.reference_times(), fields.kinds()
         ordinal = np.arange(start.size) - np.searchsorted(start, start)
         for own in np.split(np.argsort(kinds, kind="stable"), np.cumsum(np.bincount(kinds))[:-1]):

@@ -20,7 +20,7 @@ _EARLIER_BITMAP = 254
 
 
 @dataclass(frozen=True)
-class Fields:
+class GribFields:
     """Some fields of one edition."""
 
     content: Bytes  # the whole file
@@ -36,8 +36,8 @@ class Fields:
     def __len__(self) -> int:
         return len(self.at)
 
-    def take(self, index: Ints) -> "Fields":
-        return Fields(self.content, self.edition, self.at[index])
+    def take(self, index: Ints) -> "GribFields":
+        return GribFields(self.content, self.edition, self.at[index])
 
     def number(self, section: int, octet: int, length: int = 1) -> Ints:
         return _numbers(self.content, self.at[:, section] + octet - 1, length)

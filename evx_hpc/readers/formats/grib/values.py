@@ -16,7 +16,7 @@ from evx_hpc.readers.formats.grib.sections import (
     IDENTITY,
     PACKING,
     START,
-    Fields,
+    GribFields,
     alike,
     rows,
 )
@@ -54,7 +54,7 @@ class GribArray:
                 most = max(1, _BATCH_POINTS // size)
                 for batch in np.split(own, range(most, own.size, most)):
                     messages, which = np.unique(starts.ravel()[batch], return_inverse=True)
-                    fields = Fields.of_messages(content, messages)
+                    fields = GribFields.of_messages(content, messages)
                     first = np.searchsorted(fields.at[:, START], messages)[which]
                     fields = fields.take(first + ordinals.ravel()[batch])
                     values[batch] = read_fields(fields, size, points.ravel(), self.name)
@@ -63,7 +63,7 @@ class GribArray:
         return values.reshape(starts.shape + points.shape)
 
 
-def read_fields(fields: Fields, size: int, points: Ints, name: str) -> Floats:
+def read_fields(fields: GribFields, size: int, points: Ints, name: str) -> Floats:
     """(fields, points), for fields of `size` points."""
     values = np.full((len(fields), points.size), np.nan, np.float32)
     widths, is_simple, has_bitmap = _packings(fields)
@@ -93,7 +93,7 @@ def read_fields(fields: Fields, size: int, points: Ints, name: str) -> Floats:
     return values
 
 
-def _packings(fields: Fields) -> tuple[Ints, Bools, Bools]:
+def _packings(fields: GribFields) -> tuple[Ints, Bools, Bools]:
     """The bits of each value; whether the packing is simple; and whether there is a bitmap."""
     if fields.edition == 1:
         widths, has_bitmap = fields.number(DATA, 11), fields.at[:, BITMAP] > 0
@@ -107,7 +107,7 @@ def _packings(fields: Fields) -> tuple[Ints, Bools, Bools]:
     return widths, is_simple & (widths > 0) & (widths <= 32), has_bitmap
 
 
-def _unpack(fields: Fields, width: int, places: Ints, count: int) -> Floats:
+def _unpack(fields: GribFields, width: int, places: Ints, count: int) -> Floats:
     """Simple packing, Y = (R + X 2^E) / 10^D: regulation 92.9.4 of the Manual on Codes."""
     if fields.edition == 1:
         word = fields.number(DATA, 7, 4)  # in IBM's floating point
