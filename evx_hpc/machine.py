@@ -2,22 +2,43 @@
 
 import ctypes
 import os
+import resource
 import sys
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX = -1, -3, -8
 
 
-def memory_bytes() -> int:
-    """Physical memory, or the limit of this process's control group if that is less."""
-    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-    with suppress(OSError, IndexError):
-        group = Path(Path("/proc/self/cgroup").read_text().split("0::/")[1].strip())
-        for folder in (group, *group.parents):
-            with suppress(OSError, ValueError):  # the file holds 'max' if there is no limit
-                limits.append(int(("/sys/fs/cgroup" / folder / "memory.max").read_text()))
+def memory_bytes(process: Path = Path("/proc/self"), groups: Path = Path("/sys/fs/cgroup")) -> int:
+    """The least of physical memory, the limits of this process's control groups, and its ulimit."""
+    page = os.sysconf("SC_PAGE_SIZE")
+    limits = [page * os.sysconf("SC_PHYS_PAGES"), *_group_limits(process, groups)]
+    if (addresses := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+        # Unlike the others, `ulimit -v` also counts what libraries and threads map but never use.
+        with suppress(OSError):
+            mapped, resident = map(int, (process / "statm").read_text().split()[:2])
+            addresses -= page * (mapped - resident)
+        limits.append(max(addresses, 0))
     return min(limits)
+
+
+def _group_limits(process: Path, groups: Path) -> Iterator[int]:
+    """A limit may be set on any group above this one, as SLURM's is on the job."""
+    with suppress(OSError):
+        for line in os.fsdecode((process / "cgroup").read_bytes()).splitlines():
+            _, controllers, group = line.split(":", 2)
+            if not controllers:
+                root, name = groups, "memory.max"
+            elif "memory" in controllers.split(","):  # version 1
+                root, name = groups / controllers, "memory.limit_in_bytes"
+            else:
+                continue
+            path = Path(group.lstrip("/"))
+            for folder in (path, *path.parents):
+                with suppress(OSError, ValueError):  # the file holds 'max' if there is no limit
+                    yield int((root / folder / name).read_text())
 
 
 def keep_freed_memory() -> None:

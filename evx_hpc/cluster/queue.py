@@ -12,6 +12,7 @@ from typing import Any, Self
 
 from pydantic import BaseModel
 
+from evx_hpc.cluster.refusals import is_passing, keys_to_change
 from evx_hpc.cluster.scripts import options_of
 from evx_hpc.errors import InputError, RunError
 from evx_hpc.parallel.launcher import without_launcher
@@ -23,24 +24,10 @@ TIMEOUT = 120  # seconds; SLURM's programs give up sooner on a controller that d
 
 # What describes this process's own job, or would change what a program does or prints.
 DROPPED = (
-    *("SLURM_", "SLURMD_", "SQUEUE_", "SCANCEL_"),
+    *("SLURM_", "SLURMD_", "SQUEUE_", "SCANCEL_", "SRUN_CPUS_PER_TASK"),
     *("SBATCH_ARRAY_INX", "SBATCH_ERROR", "SBATCH_WAIT"),
 )
 KEPT = ("SLURM_CONF", "SLURM_CLUSTERS", "SLURM_JWT", "SLURM_MPI_TYPE")
-
-UNREACHABLE = r"unable to contact|configuration source|timed out|authentication|socket"
-# The first pattern that is found in sbatch's reason names the keys to change.
-KEYS_FOR_REASON = {
-    r"unrecognized option|requires an argument|ambiguous|invalid qos|feature|gres": ["options"],
-    r"script is empty": ["options"],  # one that lacks its value has taken the script's name for it
-    r"account(?!ing)": ["account", "partition"],
-    r"job array|submit ?job|max\w*submit": ["array_size"],
-    r"time ?limit|--time|wall(?!-clock|/time)": ["time"],
-    r"memory|--mem": ["memory"],
-    r"node|processors|cpu": ["ranks", "nodes", "memory"],
-    r"partition": ["partition"],
-}
-ANY_KEY = ["partition", "account", "time", "ranks", "options"]
 
 
 class SlurmError(RunError):
@@ -130,11 +117,12 @@ def sbatch(script: Path, *options: str) -> str:
         # Given again, as SBATCH_* variables override the script but not the command line.
         printed = call("sbatch", "--parsable", *options, *options_of(script), str(script))
     except SlurmError as error:
-        reason = error.reason
-        if re.search(UNREACHABLE, reason.lower()):
+        if is_passing(reason := error.reason):
             raise
-        found = (keys for key, keys in KEYS_FOR_REASON.items() if re.search(key, reason.lower()))
-        keys = " or ".join(f"'slurm.{key}'" for key in next(found, ANY_KEY))
+        keys = " or ".join(f"'slurm.{key}'" for key in keys_to_change(reason))
+        if (named := _named_clusters(os.environ)) != (used := _one_cluster(named)):
+            keys += f", or name one cluster: of '{visible(named)}', only "
+            keys += f"{visible(used) or 'the local one'} was asked"
         raise InputError(
             f"{visible(str(script))}: sbatch refused it ({reason}). Change {keys}."
         ) from error
@@ -211,10 +199,26 @@ def job_environment(environment: Mapping[str, str]) -> dict[str, str]:
         for name, value in without_launcher(environment).items()
         if name.startswith(KEPT) or not name.startswith(DROPPED)
     }
-    # Only sbatch reads this one, and squeue must look where the jobs went.
-    if clusters := kept.get("SBATCH_CLUSTERS"):
-        kept["SLURM_CLUSTERS"] = clusters
+    # Only sbatch reads SBATCH_CLUSTERS, and squeue must look where the jobs went.
+    kept.pop("SBATCH_CLUSTERS", None)
+    kept.pop("SLURM_CLUSTERS", None)
+    if cluster := _one_cluster(_named_clusters(environment)):
+        kept["SLURM_CLUSTERS"] = cluster
     return kept
+
+
+def _named_clusters(environment: Mapping[str, str]) -> str:
+    return environment.get("SBATCH_CLUSTERS") or environment.get("SLURM_CLUSTERS", "")
+
+
+def _one_cluster(names: str) -> str:
+    """The first that is named, or nothing for the local one.
+
+    Given several, sbatch would choose anew for each job of a chain, while the ids by which jobs
+    wait for each other, and are cancelled, hold on one cluster only.
+    """
+    first = names.strip(", ").partition(",")[0].strip()
+    return "" if first.lower() == "all" else first
 
 
 def _task_numbers(text: str, count: int) -> Iterable[int]:

@@ -22,7 +22,10 @@ TRAPS = """\
 signal= child=
 pass_on() {
     [ "$signal" = TERM ] || signal=$1
-    [ -z "$child" ] || kill -s "$1" "$child" 2>/dev/null
+    [ -n "$child" ] || return 0
+    # Intel's mpirun is a script that a signal would end, leaving its launcher and ranks running.
+    [ "$program" = mpirun ] && launcher=$(pgrep -P "$child" -x mpiexec.hydra) || launcher=$child
+    kill -s "$1" "$launcher" 2>/dev/null
 }
 trap 'pass_on USR1' USR1
 trap 'pass_on TERM' TERM
@@ -31,7 +34,7 @@ trap 'pass_on TERM' TERM
 STEP = f"""\
 # Run a command in the background, since a shell takes no signal while one is in the foreground.
 step() {{
-    status=75
+    status=75 program=${{1##*/}}
     if [ -z "$signal" ]; then
         "$@" &
         child=$!
@@ -82,7 +85,7 @@ def batch_script(
     if indices:
         options.append(f"--array=0-{len(indices) - 1}%{settings.throttle}")
     pattern = str(log).replace("%", "%%") + ("-%A_%a.log" if indices else "-%j.log")
-    options += [f"--output={pattern}", "--open-mode=append", "--requeue"]
+    options += [f"--output={pattern}", "--open-mode=append", "--requeue", "--export=ALL"]
     options.append(f"--signal=B:USR1@{_warning_seconds(settings.time)}")
     # A layout meant for MPI jobs would make each single process reserve a node's worth of cores.
     options += [o for o in settings.options if ranks > 1 or not o.startswith("--ntasks-per-")]
@@ -91,7 +94,8 @@ def batch_script(
     if settings.modules:
         lines.append("type module >/dev/null 2>&1 || . /etc/profile")
         lines += [f"module load {shlex.quote(module)} || exit" for module in settings.modules]
-    lines.append("export SLURM_EXPORT_ENV=ALL  # the ranks get this environment, at any site")
+    lines.append("export SLURM_EXPORT_ENV=ALL SRUN_EXPORT_ENV=ALL  # ranks get this environment")
+    lines.append("unset SLURM_CLUSTERS  # srun and scontrol must ask this job's own cluster")
     if indices:
         lines.append(f"indices=({shlex.join(indices)})")
     index = ' --index "${indices[SLURM_ARRAY_TASK_ID]}"' if indices else ""

@@ -161,8 +161,8 @@ def _send(chain: Sequence[JobScript], kept: Sequence[Job], job_record: JobRecord
         try:
             script.job.id = queue.sbatch(script.path, *_dependencies(script.job.stage, stages))
         except (InputError, RunError) as error:
-            # After a time-out the job may be queued all the same, and is then found by its name.
-            if not (isinstance(error, SlurmError) and "timed out" in error.reason):
+            # Unless it was refused, the job may be queued all the same, and is found by its name.
+            if not isinstance(error, SlurmError):
                 job_record.jobs.pop()
                 job_record.save()
             if stages:

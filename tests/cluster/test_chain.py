@@ -10,6 +10,7 @@ from tests.running import SMOOTH, analysis, succeeded, write_config, write_site
 
 SCRIPTS = Path(__file__).parents[2] / "slurm"
 TWO_NODES = {"ranks": 2, "nodes": 2}
+SITE_DEFAULTS = {"SBATCH_EXPORT": "NONE", "SRUN_EXPORT_ENV": "NONE"}
 
 
 def test_real_data_on_two_nodes_give_the_numbers_of_one_process_from_a_hostile_path(
@@ -22,7 +23,7 @@ def test_real_data_on_two_nodes_give_the_numbers_of_one_process_from_a_hostile_p
     sections = {"covariates": {"direction": {}}, "bootstrap": {"resamples": 7}, "slurm": TWO_NODES}
     config = write_config(folder, data, 54, **sections)
     text = config.read_text()
-    env = hooks(tmp_path)
+    env = hooks(tmp_path) | SITE_DEFAULTS | {"SLURM_CLUSTERS": "all"}
     program = [Path(sys.executable).with_name("evx-hpc"), "submit", "evx.yaml"]
 
     sent = succeeded(slurm.execute(folder, *program, env=env)).stdout
@@ -113,17 +114,21 @@ def test_pieces_of_other_settings_do_not_stop_the_finish(slurm, tmp_path):
     assert_as_one_process(tmp_path)
 
 
-def test_the_plain_scripts_work_with_sbatch(slurm, tmp_path):
+def test_the_plain_scripts_work_with_sbatch_from_inside_another_job(slurm, tmp_path):
     write_site(tmp_path, form=SMOOTH, bootstrap={"resamples": 4, "per_task": 2})
     env = {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
 
-    def sbatch(option, script, *arguments):
-        words = ["--parsable", "--ntasks=2", *option, SCRIPTS / script, "evx.yaml", *arguments]
-        return succeeded(slurm.execute(tmp_path, "sbatch", *words, env=env)).stdout.strip()
+    def sbatch(option, script, *arguments, inside=("srun", "--mem=100M", "--ntasks=2")):
+        words = ["sbatch", "--parsable", "--export=ALL", "--ntasks=2", "--nodes=2", *option]
+        words += [SCRIPTS / script, "evx.yaml", *arguments]
+        once = ["sh", "-c", '[ "${SLURM_PROCID:-0}" != 0 ] || exec env "$@"', "sh"]
+        site = [f"{name}={value}" for name, value in SITE_DEFAULTS.items()]
+        done = slurm.execute(tmp_path, *inside, *once, *site, *words, env=env)
+        return succeeded(done).stdout.strip()
 
-    sbatch([], "run.sbatch", "--output", HOSTILE)
+    sbatch([], "run.sbatch", "--output", HOSTILE, inside=["salloc", "--mem=5G"])
     fit = sbatch([], "fit.sbatch")
-    array = sbatch([f"--dependency=afterok:{fit}", "--array=0-1", "-n1"], "bootstrap.sbatch")
+    array = sbatch([f"--dependency=afterok:{fit}", "-a0-1", "-n1", "-N1"], "bootstrap.sbatch")
     sbatch([f"--dependency=afterany:{array}"], "finish.sbatch")
     slurm.wait()
 

@@ -1,6 +1,7 @@
 """Settings, scripts and plans, which need no SLURM."""
 
 import re
+import shutil
 import sys
 from pathlib import Path
 
@@ -115,8 +116,51 @@ def test_jobs_inherit_the_users_variables_but_not_those_of_a_launcher():
     assert job_environment(users | dict.fromkeys(launch, "2")) == users
 
 
-def test_the_queue_is_read_on_the_cluster_to_which_sbatch_sends():
-    assert job_environment({"SBATCH_CLUSTERS": "far"})["SLURM_CLUSTERS"] == "far"
+@pytest.mark.parametrize(
+    ("given", "used"),
+    [
+        ({"SBATCH_CLUSTERS": "far"}, "far"),
+        ({"SLURM_CLUSTERS": "far,near"}, "far"),
+        ({"SBATCH_CLUSTERS": "near,far", "SLURM_CLUSTERS": "all"}, "near"),
+        ({"SBATCH_CLUSTERS": "all", "SLURM_CLUSTERS": "far"}, None),
+    ],
+)
+def test_every_program_of_slurm_is_sent_to_the_same_one_cluster(given, used):
+    assert job_environment(given) == ({"SLURM_CLUSTERS": used} if used else {})
+
+
+def test_the_signal_reaches_a_launcher_under_a_script_like_intels_mpirun(tmp_path):
+    (tmp_path / "mpiexec.hydra").symlink_to(shutil.which("bash"))
+    ranks = (
+        "trap 'echo saved; exit 75' USR1; kill -s USR1 $JOB; for _ in {1..99}; do sleep .1; done"
+    )
+    for name, text in {"mpirun": 'mpiexec.hydra -c "$1"; exit $?', "scontrol": "echo $*"}.items():
+        (tmp_path / name).write_text(f"#!/bin/sh\n{text}\n")
+        (tmp_path / name).chmod(0o755)
+    (tmp_path / "job").write_text(script_of([["mpirun", ranks]]))
+    env = {"PATH": f"{tmp_path}:/usr/bin:/bin", "SLURM_JOB_ID": "7"}
+
+    done = execute(["sh", "-c", "JOB=$$ exec bash job"], tmp_path, env)
+
+    assert (done.returncode, done.stdout) == (75, "saved\nrequeue 7\n")
+
+
+@pytest.mark.parametrize("name", ["run", "fit", "bootstrap", "finish"])
+def test_a_plain_script_drops_the_variables_of_an_enclosing_job(tmp_path, name):
+    script = Path(__file__).parents[2] / "slurm" / f"{name}.sbatch"
+    path = {"PATH": f"{tmp_path}:/usr/bin:/bin"}
+    assert "--export=ALL" in execute(["sh", script], tmp_path, path).stderr
+    for program in ("evx-hpc", "mpiexec"):
+        (tmp_path / program).write_text("#!/bin/sh\nenv\n")
+        (tmp_path / program).chmod(0o755)
+    stale = {"SLURM_MEM_PER_NODE", "SLURM_STEP_NUM_TASKS", "SLURM_CPU_BIND_LIST", "SLURM_CLUSTERS"}
+    stale |= {"SLURM_CPUS_PER_TASK", "SLURM_NTASKS_PER_NODE", "PMI_SIZE", "PMIX_RANK"}
+    kept = {"SLURM_NTASKS", "SLURM_TASKS_PER_NODE", "SLURM_ARRAY_TASK_ID", "SLURM_MPI_TYPE"}
+    kept |= {"PMIX_MCA_gds", "PMI_NO_FORK"}
+
+    done = execute(["sh", script], tmp_path, path | dict.fromkeys(stale | kept, "2"))
+
+    assert {line.partition("=")[0] for line in done.stdout.split("\n")} & (stale | kept) == kept
 
 
 @given(st.sets(st.integers(0, 300)), st.integers(1, 60), st.integers(1, 20))
