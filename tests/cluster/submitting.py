@@ -14,7 +14,7 @@ HOSTILE = 'it\'s "a" $HOME `id` 5%j #1; é'
 def hooks(folder, hold=None):
     """The environment that makes jobs load hooks/sitecustomize.py."""
     return {
-        "PYTHONPATH": str(Path(__file__).with_name("hooks")),
+        "PYTHONPATH": f"{Path(__file__).with_name('hooks')}:{Path(__file__).parents[2]}",
         "HOOK_FOLDER": str(folder),
         "HOOK_HOLD": json.dumps(hold or {}),
     }
