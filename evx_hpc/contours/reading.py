@@ -168,8 +168,9 @@ def _columns(
     notes, warnings = Counter[str](), Counter[str]()
     for tile in (tile for tile in series.tiles() if location in tile.locations):
         stretch = series.read(Tile(tile.rows, np.array([location])))
-        for key, values in {RESPONSE: stretch.value, **stretch.extras}.items():
-            columns[key][tile.rows] = values[:, 0]
+        read = {RESPONSE: stretch.value, **stretch.extras}
+        for key, column in columns.items():
+            column[tile.rows] = read[key][:, 0]
         if stretch.selected is not None:
             selected[tile.rows] = stretch.selected[:, 0]
         notes.update(stretch.notes)

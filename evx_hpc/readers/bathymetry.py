@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 import xarray as xr
-from scipy.spatial import KDTree
 
 from evx_hpc.arrays import Bools, Floats, Ints
 from evx_hpc.config import Data
@@ -167,6 +166,8 @@ def _nearest(
     space = {**lat.sizes, **lon.sizes}
     depth = metres(_flat(source, label, set(space)), label)
     x, y, values = (spread(one, space, source.name, "depth").ravel() for one in (lon, lat, depth))
+    from scipy.spatial import KDTree  # slow to import, and seldom needed
+
     tree, ranks = KDTree(_on_sphere(x, y)), np.arange(1, min(4, values.size) + 1)
     distance, index = tree.query(_on_sphere(sites.lon, sites.lat), ranks)
     spacing = tree.query(tree.data[index], ranks)[0].max(axis=(1, 2))[:, None]

@@ -5,11 +5,13 @@ import pytest
 from pyextremes import get_extremes
 from scipy.stats import poisson
 
+from evx_hpc.errors import InputError
 from scripts.studies.real_records import PERIOD, RECORDS, SEPARATION, our_level, reference_levels
-from tests.running import command, load, prose, run, succeeded, the_error
+from tests.running import analysis, command, load, prose, succeeded
 
-NO_RESAMPLES = ("--set", "bootstrap.resamples=0", "--set", "report=false")
+NO_RESAMPLES = ("bootstrap.resamples=0", "report=false")
 UNTOUCHED = "Benchmark A"  # runs with every default
+ELSEWHERE = (UNTOUCHED, "Benchmark A, with retained years", "ERA5 Portugal")  # with their own tests
 DIALECTS = {
     "ERA5_DutchCoast.nc": ("'swh'", "'mwd'", "20 x 11 grid points", "67 times, usually 1 h"),
     "CMEMS_*.nc": ("'VHM0'", "'VMDR'", "51 x 27 grid points", "15 times, usually 3 h"),
@@ -22,14 +24,14 @@ DIALECTS = {
 def through_init_and_run(name, shared, folder):
     """The record's heights, once their maximum has been found among the peaks."""
     succeeded(command(folder, "init", shared.absolute() / "data" / RECORDS[name].pattern))
-    run(folder, *(() if name == UNTOUCHED else NO_RESAMPLES))
+    analysis(folder, *(() if name == UNTOUCHED else NO_RESAMPLES)).run()
     heights = RECORDS[name].heights(shared / "data")
     largest = load(folder / "results", "peaks.nc")["hs"].max().item()
     assert largest == pytest.approx(np.nanmax(heights), rel=1e-6)
     return heights
 
 
-@pytest.mark.parametrize("name", [name for name in RECORDS if name != "Benchmark A"])
+@pytest.mark.parametrize("name", [name for name in RECORDS if name not in ELSEWHERE])
 def test_a_long_record_keeps_its_maximum_and_agrees_with_pyextremes(name, shared, tmp_path):
     for place, heights in through_init_and_run(name, shared, tmp_path).items():
         reference = reference_levels(heights)[0]
@@ -47,7 +49,7 @@ def test_the_retained_years_of_benchmark_a_bear_out_our_level_and_not_pyextremes
     )
     assert 1 <= ours <= most < theirs
     assert load(tmp_path / "results").attrs["resamples"] == 250
-    run(tmp_path, "--set", "covariates={}", "--set", "bias_correction=false", *NO_RESAMPLES)
+    analysis(tmp_path, "covariates={}", "bias_correction=false", *NO_RESAMPLES).run()
     assert our_level(tmp_path / "results", "site") == pytest.approx(reference, rel=0.02)
 
 
@@ -57,4 +59,5 @@ def test_a_short_file_is_described_and_then_refused_as_too_short(pattern, shared
     described = prose(succeeded(command(tmp_path, "init", files)))
     for phrase in (*DIALECTS[pattern], "too short"):
         assert phrase in described
-    assert "too short" in the_error(command(tmp_path, "run", "evx.yaml"))
+    with pytest.raises(InputError, match="too short"):
+        analysis(tmp_path).run()

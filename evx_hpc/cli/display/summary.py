@@ -189,9 +189,9 @@ def _headline(values: xr.Dataset, model: FittedModel) -> list[str]:
     return [
         *lines,
         *table,
+        *indented(values.attrs.get("intervals", "")),
         *_deciding(values),
         *indented(values.attrs.get("individual_waves", "")),
-        *indented(values.attrs.get("intervals", "")),
         *notes,
     ]
 

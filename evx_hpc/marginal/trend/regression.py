@@ -13,7 +13,7 @@ ramps give more equations than slopes, which are solved by the generalised metho
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import stdtrit
+import scipy  # which imports scipy.special, a slow one, when it is first used
 
 from evx_hpc.arrays import Bools, Floats, Ints, quantile_of_each
 from evx_hpc.data.peaks import Peaks
@@ -66,7 +66,7 @@ def fit_trend(peaks: Peaks, covariate: YearlyCovariate, shrink: bool = True) -> 
             ] ** 2
     freedom = max(years.size / 2 / float(np.median(persistence)), 4)
     slope = _shrunk(estimate, covariance, freedom) if shrink else estimate
-    margin = stdtrit(freedom, 0.975) * np.sqrt(np.diagonal(covariance, 0, -2, -1))
+    margin = scipy.special.stdtrit(freedom, 0.975) * np.sqrt(np.diagonal(covariance, 0, -2, -1))
     limits = np.minimum(estimate - margin, slope), np.maximum(estimate + margin, slope)
     sizes, axes = np.linalg.eigh(covariance)
     root = axes * np.sqrt(np.maximum(sizes, 0))[..., None, :] @ axes.mT
@@ -177,7 +177,7 @@ def _shrunk(estimate: Floats, covariance: Floats, freedom: float) -> Floats:
     """
 
     def kept(slope: Floats, variance: Floats, chance: float) -> Floats:
-        critical = stdtrit(freedom, 1 - chance / 2) ** 2
+        critical = scipy.special.stdtrit(freedom, 1 - chance / 2) ** 2
         score = np.maximum(slope**2 / (variance + 1e-300), critical)
         return np.asarray(1 - (critical / score) ** SHARPNESS)
 

@@ -17,6 +17,15 @@ FIRST = np.array([0])
 COVARIATES = ("direction", "season", "lon", "lat")
 
 
+def coarsely(peaks, **settings):
+    """With fewer bins of direction and season than by default, which is quicker."""
+    periodic = {
+        "direction": {"bins": 8, "coefficients": 8},
+        "season": {"bins": 12, "coefficients": 4},
+    }
+    return fitted(peaks, covariates=periodic | {"lon": {}, "lat": {}}, **settings)
+
+
 @pytest.fixture(scope="module")
 def basin():
     return synthesise(Basin(storms=300, grid=(6, 4), seasonal=True), seed=5)[1]
@@ -24,23 +33,23 @@ def basin():
 
 @pytest.fixture(scope="module")
 def model(basin):
-    return fitted(basin)
+    return coarsely(basin)
 
 
 def test_rotating_the_directions_rotates_the_answer(basin, model):
-    turned = levels_of(fitted(replace(basin, direction=(basin.direction + 90) % 360))).level
+    turned = levels_of(coarsely(replace(basin, direction=(basin.direction + 90) % 360))).level
     level = levels_of(model).level
     np.testing.assert_allclose(turned[:, 0], level[:, 0], rtol=1e-4)
     np.testing.assert_allclose(turned[:, 1:], np.roll(level[:, 1:], 2, axis=1), rtol=1e-3)
 
 
 def test_a_change_of_units_scales_the_answer(basin, model):
-    in_feet = levels_of(fitted(replace(basin, value=basin.value / 0.3048))).level
+    in_feet = levels_of(coarsely(replace(basin, value=basin.value / 0.3048))).level
     np.testing.assert_allclose(in_feet * 0.3048, levels_of(model).level, rtol=1e-5)
 
 
 def test_the_threshold_leaves_its_share_of_peaks_above(basin):
-    model = fitted(basin, threshold={"probability": 0.8})
+    model = coarsely(basin, threshold={"probability": 0.8})
     threshold = model.domain.basis.expand(model.central.stages["threshold"].coefficients)[0]
     above = Sample.of(model.peaks, model.domain).excesses(threshold).value.size
     assert above == pytest.approx(0.2 * basin.value.size, abs=1)
@@ -68,11 +77,11 @@ def test_land_is_not_evidence_of_calm(basin, model):
 
 def test_scattered_points_on_a_grid_give_the_grids_answer(basin, model):
     scattered = replace(basin, sites=Sites(basin.sites.lon, basin.sites.lat))
-    np.testing.assert_allclose(levels_of(fitted(scattered)).level, levels_of(model).level)
+    np.testing.assert_allclose(levels_of(coarsely(scattered)).level, levels_of(model).level)
 
 
 def test_fixed_penalties_are_kept_and_the_rest_are_searched(basin):
-    stages = fitted(basin, penalties={"threshold": 2.0, "gp": {"space": 7.0}}).central.stages
+    stages = coarsely(basin, penalties={"threshold": 2.0, "gp": {"space": 7.0}}).central.stages
     assert stages["threshold"].table.penalties.tolist() == [[2.0, 2.0, 2.0]]
     table = stages["gp"].table
     assert set(table.penalties[:, table.names.index("space")]) == {7.0}

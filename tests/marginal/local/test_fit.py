@@ -182,7 +182,7 @@ def test_intervals_cover_a_known_truth_and_a_useless_one_is_flagged():
     lower, upper = np.transpose(limits)
     assert np.mean((lower < truth) & (truth < upper)) >= 0.88
     assert np.median(upper - lower) < 0.55 * truth
-    short = replace(gp_site(0.3, 1, 30), response=Response("rain", "rain", "mm"))
+    short = replace(gp_site(0.6, 1, 30), response=Response("rain", "rain", "mm"))
     assert with_intervals(fitted_locally(short), (100.0,)).quality[0] & Quality.WIDE_INTERVAL
 
 
