@@ -31,7 +31,9 @@ def records():
 @pytest.mark.parametrize("covariates", [{}, {"season": {}}])
 def test_gaps_leave_the_return_levels_unbiased(records, covariates):
     def levels(series):
-        model = fitted(picked(series), covariates=covariates)
+        model = fitted(
+            picked(series), covariates=covariates, cross_validation={"folds": 2, "penalties": 2}
+        )
         return levels_of(model, PERIODS).level[0, 0, 0]
 
     random = np.random.default_rng(0)

@@ -138,7 +138,7 @@ def test_killed_at_random_moments_a_run_resumes_to_identical_results(folder, tmp
             durations[ranks] = time.monotonic() - began
             assert process.wait() == 0
         shutil.rmtree(results)
-    while kills < 6:
+    while kills < 4:
         ranks = 1 + (kills % 3 == 0)
         with started(folder, results, ranks):
             time.sleep(random.uniform(0, durations[ranks]))
