@@ -115,6 +115,11 @@ def write_site(folder, table=None, **sections):
     return write_config(folder, "site.csv", years=30, **sections)
 
 
+def write_site_with_failing_resamples(folder, above, resamples):
+    settings = {"form": SMOOTH, "threshold": {"value": 10}, "bootstrap": {"resamples": resamples}}
+    return write_site(folder, few_above_10(above), **settings)
+
+
 def basin():
     return evx_hpc.synth(grid=(5, 4), storms=100)[0]
 

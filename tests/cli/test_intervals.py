@@ -4,15 +4,14 @@ import numpy as np
 import pytest
 
 from tests.running import (
-    SMOOTH,
     analysis,
     command,
-    few_above_10,
     load,
     prose,
     run,
     the_error,
     write_site,
+    write_site_with_failing_resamples,
 )
 
 
@@ -46,13 +45,7 @@ def test_a_threshold_ensemble_is_the_mean_of_its_fits_and_says_which(tmp_path):
 
 
 def test_failed_resamples_are_counted_and_shown(tmp_path):
-    write_site(
-        tmp_path,
-        few_above_10(16),
-        form=SMOOTH,
-        threshold={"value": 10},
-        bootstrap={"resamples": 60},
-    )
+    write_site_with_failing_resamples(tmp_path, above=16, resamples=60)
     process = run(tmp_path, ranks=2)
     failed = load(tmp_path / "results").attrs["failed_resamples"]
     assert failed > 0
@@ -62,13 +55,7 @@ def test_failed_resamples_are_counted_and_shown(tmp_path):
 
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_too_many_failed_resamples_are_an_error_whose_remedy_works(tmp_path, ranks):
-    write_site(
-        tmp_path,
-        few_above_10(10),
-        form=SMOOTH,
-        threshold={"value": 10},
-        bootstrap={"resamples": 30},
-    )
+    write_site_with_failing_resamples(tmp_path, above=10, resamples=30)
     for stage in ("run", "return-values"):
         error = the_error(command(tmp_path, stage, "evx.yaml", ranks=ranks), status=1)
         assert "of 30 resamples failed" in error

@@ -8,7 +8,15 @@ from evx_hpc.config import load_config
 from evx_hpc.errors import InputError, RunError
 from evx_hpc.parallel import Farm
 from evx_hpc.pipeline.analysis import Analysis
-from tests.running import SMOOTH, command, few_above_10, site_table, snapshot, the_error, write_site
+from tests.running import (
+    SMOOTH,
+    command,
+    site_table,
+    snapshot,
+    the_error,
+    write_site,
+    write_site_with_failing_resamples,
+)
 
 
 @pytest.fixture
@@ -77,13 +85,7 @@ def test_a_failed_fit_and_failed_resamples_are_shown(tmp_path, stages, said):
     stages().run()
     assert "Fit Failed: the gp fit is degenerate." in said()
 
-    write_site(
-        tmp_path,
-        few_above_10(10),
-        form=SMOOTH,
-        threshold={"value": 10},
-        bootstrap={"resamples": 30},
-    )
+    write_site_with_failing_resamples(tmp_path, above=10, resamples=30)
     with pytest.raises(RunError) as raised:
         stages().run()
     failed = len(stages().model.resamples.failed)
