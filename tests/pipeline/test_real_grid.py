@@ -17,7 +17,7 @@ from tests.running import command, load, run, succeeded
 def results(shared, tmp_path_factory):
     folder = tmp_path_factory.mktemp("portugal")
     succeeded(command(folder, "init", shared / "data/era5-portugal/*.nc"))
-    run(folder, "--set", "bootstrap.resamples=40", "--set", "report=false", ranks=2)
+    run(folder, "--set", "bootstrap.resamples=119", "--set", "report=false", ranks=2)
     return folder / "results"
 
 
@@ -32,7 +32,7 @@ def test_every_cell_gets_a_sound_level_that_agrees_with_its_own_record(results):
     assert not values["quality"].to_numpy().ravel()[sea].any()
     assert np.all((lower < level) & (level < upper))
     hundred = list(values["curve_period"]).index(100)
-    assert np.all(upper[hundred] < 2 * level[hundred])
+    assert np.all(upper[hundred] < 1.5 * level[hundred])
 
     own = [np.sort(peaks["hs"].values[peaks["location_index"] == each])[-32] for each in sea]
     error = level[0] / own - 1
